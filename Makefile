@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+GROUPS = figures test lint site bench lab
+FIGURES = fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8
+
+.DEFAULT_GOAL := help
+.PHONY: help figures $(FIGURES) test lint lab site bench notebooks pins
+
+help: ## this list
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
+
+figures: $(VENV)/.figures ## every figure and the claims; fig1 to fig8 make one. Takes REALIZATIONS=, SEED=, JOBS=, SCHEDULER=
+	$(BIN)/python -m afrelay figures
+
+test: $(VENV)/.test ## pytest, then nbval on every notebook
+	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
+
+lint: $(VENV)/.lint ## ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(VENV)/.lab ## JupyterLab
+	$(BIN)/jupyter lab notebooks
+
+pins: ## rewrite requirements/ from pyproject.toml; needs uv
+	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra notebooks $(GROUPS:%=--group %) -o $(VENV)-pins.txt
+	for group in $(GROUPS); do rm -f requirements/$$group.txt; \
+	  uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra notebooks --group $$group -c $(VENV)-pins.txt -o requirements/$$group.txt || exit; done
+	rm $(VENV)-pins.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "afrelay needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(GROUPS:%=$(VENV)/.%): $(VENV)/.%: requirements/%.txt pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check -r $< -e .
+	@touch $@
