@@ -1,0 +1,94 @@
+"""What the readers of all formats share: the values they return, the size limit and their errors."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Shape = tuple[int, ...]
+
+NUMBER_BYTES = 16  # every number counts as the complex128 that it may become
+CELL_BYTES = 128  # about what an array costs before it holds anything
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Stands for a value that was not read, such as a MATLAB object."""
+
+    kind: str
+
+
+# Numbers and text are arrays, in MATLAB's order of axes for a .mat. A struct is a dict.
+# A cell array is an array of objects, and so is a struct array: each of its entries is a dict.
+Value = np.ndarray | dict[str, Any] | Unread
+
+MATLAB_OBJECT = Unread("a MATLAB object or function handle")
+
+
+class Refused(ValueError):
+    """A reader's own verdict on a file, as opposed to a failure of the library under it."""
+
+
+def damaged(cause: object) -> Refused:
+    return Refused(f"the file is truncated or damaged ({cause})")
+
+
+@contextmanager
+def reporting_damage() -> Iterator[None]:
+    """Turn a library's failure into a verdict: on a bad file they raise nearly every kind of exception."""
+    try:
+        yield
+    except (Refused, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(error) from error
+
+
+class Allowance:
+    """Counts the memory that one variable will take, so that it is refused before it is allocated."""
+
+    def __init__(self, max_bytes: float) -> None:
+        self.max_bytes = max_bytes
+        self.claimed = 0
+
+    def check(self, size: int, what: str) -> None:
+        if size > self.max_bytes:
+            raise Refused(
+                f"too large: expected at most max_bytes={self.max_bytes:_.0f} bytes, found {what} that "
+                f"brings the variable to {size:_} bytes. Raise max_bytes if you trust the file"
+            )
+
+    def claim(self, shape: Shape, entry_bytes: int = NUMBER_BYTES) -> None:
+        if any(length < 0 for length in shape):
+            raise damaged(f"an array has the shape {shape}")
+        self.claimed += math.prod(shape) * entry_bytes
+        self.check(self.claimed, f"an array of shape {shape}")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable as its header describes it. `read` takes an allowance and the path of fields wanted."""
+
+    kind: str
+    shape: Shape | None
+    read: Callable[[Allowance, Sequence[str]], Value]
+
+    def __str__(self) -> str:
+        return self.kind if self.shape is None else f"{self.shape} {self.kind}"
+
+
+def cell_array(entries: Sequence[Value], shape: Shape) -> np.ndarray:
+    """An array of objects from its entries in row-major order."""
+    return np.fromiter(entries, dtype=object, count=len(entries)).reshape(shape)
+
+
+def dense(matrix: Any) -> np.ndarray:
+    """A sparse matrix in full. `toarray` trusts the indices, so they are checked first."""
+    matrix = matrix.tocsc()
+    matrix.check_format(full_check=True)
+    if (np.diff(matrix.indptr) < 0).any():  # check_format leaves this out when there are no entries
+        raise damaged("the columns of a sparse matrix are out of order")
+    return matrix.toarray()
