@@ -1,0 +1,87 @@
+"""A notebook's parameters: what a cell declares, and whether the values given for them fit."""
+
+import ast
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+_INJECTED = "# Parameters\n"  # how papermill begins the cell that it adds
+
+
+class Expression(str):
+    """The source of a value that is not a literal."""
+
+
+def check_parameters(namespace: Mapping[str, Any]) -> None:
+    """Raise if papermill was given a parameter that the notebook lacks, or text for a number or a list.
+
+    Call `check_parameters(globals())` in the cell after the parameters. It reads the kernel's history of
+    cells, and does nothing if papermill has added none.
+    """
+    declared: dict[str, Any] = {}
+    for source in namespace.get("_ih", ()):
+        values = assignments(source)
+        if declared and _is_injected(source):
+            given = {name: value for name, value in values.items() if not name.startswith("PAPERMILL_")}
+            check_values(given, declared, hint=" With papermill, pass it as YAML: -y 'NAME: VALUE'.")
+            return
+        declared |= values
+
+
+def _is_injected(source: str) -> bool:
+    """Whether a cell is papermill's heading and then only assignments, with no comments."""
+    if not source.startswith(_INJECTED):
+        return False
+    lines = source.splitlines()
+    try:
+        statements = ast.parse(source).body
+    except SyntaxError:
+        return False
+    return all(
+        isinstance(node, ast.Assign)
+        and node.end_col_offset == len(lines[(node.end_lineno or 0) - 1].encode())
+        for node in statements
+    )
+
+
+def assignments(source: str) -> dict[str, Any]:
+    """The names that a cell assigns at its top level, with their values."""
+    code = "\n".join(line for line in source.split("\n") if not line.startswith(("%", "!")))
+    try:
+        statements = ast.parse(code).body
+    except SyntaxError:
+        return {}
+    values: dict[str, Any] = {}
+    for node in statements:
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value is not None:
+            for target in node.targets if isinstance(node, ast.Assign) else [node.target]:
+                pairs = [(target, node.value)]
+                if isinstance(target, ast.Tuple):
+                    parts = node.value.elts if isinstance(node.value, ast.Tuple) else []
+                    pairs = list(zip(target.elts, parts + [node.value] * len(target.elts), strict=False))
+                values |= {name.id: _value(value) for name, value in pairs if isinstance(name, ast.Name)}
+    return values
+
+
+def _value(node: ast.expr) -> Any:
+    try:
+        return ast.literal_eval(node)
+    except (ValueError, TypeError):
+        return Expression(ast.unparse(node))
+
+
+def check_values(given: Mapping[str, Any], declared: Mapping[str, Any], hint: str = "") -> None:
+    """Raise unless every name is declared, and only those that can be text are given text."""
+    for name, value in given.items():
+        if name not in declared:
+            raise ValueError(
+                f"unknown parameter {name!r}.{_suggestion(name, list(declared))} "
+                f"The parameters are: {', '.join(declared) or 'none'}."
+            )
+        if type(value) is str and isinstance(declared[name], int | float | list | tuple | dict):
+            raise ValueError(f"{name} must be a value like {declared[name]!r}, not the text {value!r}.{hint}")
+
+
+def _suggestion(name: str, names: list[str]) -> str:
+    close = difflib.get_close_matches(name, names, n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""

@@ -1,0 +1,143 @@
+"""Parameters, the comparison, the claims and the output folder, without a kernel."""
+
+import csv
+import io
+import threading
+
+import pytest
+from papermill.translators import translate_parameters
+
+from afrelay.command import CommandError, claims, values
+from afrelay.command import folder as folder_module
+from afrelay.command.comparison import compare
+from afrelay.command.folder import Folder
+from afrelay.experiments.parameters import assignments, check_parameters
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1e-3", 0.001),
+        ("-2", -2),
+        ("false", False),
+        ("None", None),
+        ("[1, 1e-3, true]", [1, 0.001, True]),
+        ("[(0, 0), (0, 1)]", [[0, 0], [0, 1]]),
+        ("[lldm-pwf, no, a b.mat, '7']", ["lldm-pwf", "no", "a b.mat", "7"]),
+        ("{a: 1}", {"a": 1}),
+        ("'12'", "12"),
+        *[(text, text) for text in ("007", "2024-01-05", "no", "a=b", "1 # 2", "(copy) H.mat", "1_0", "")],
+    ],
+)
+def test_values_arrive_typed(text, expected):
+    assert repr(values.parse([f"x={text}"], {"x": None})["x"]) == repr(expected)
+
+
+def test_a_text_parameter_takes_any_text():
+    assert values.parse(["x=1e3", "y=[old"], {"x": "", "y": "H"}) == {"x": "1e3", "y": "[old"}
+
+
+@pytest.mark.parametrize("text", ["[1j]", "{1: 2}", "[(0, true)]"])
+def test_what_papermill_would_garble_is_refused(text):
+    with pytest.raises(CommandError):
+        values.parse([f"x={text}"], {"x": None})
+
+
+def test_every_kind_of_assignment_declares_a_parameter():
+    cell = "%matplotlib inline\na: int = 1  # a = 2\nb, c = 2, 'x=y'\nd = [\n  1,\n]\ne = dict(f=1)"
+    assert assignments(cell) == {"a": 1, "b": 2, "c": "x=y", "d": [1], "e": "dict(f=1)"}
+
+
+def history(given, declared="seed = 0\nrates = [1]\nout = None"):
+    injected = [translate_parameters("python3", "python", given)] if given else []
+    return {"_ih": ["", "import numpy as np", declared, *injected, "check_parameters(globals())"]}
+
+
+def test_a_notebook_refuses_what_papermill_only_warns_of():
+    with pytest.raises(ValueError, match=r"unknown parameter 'sede'\. Did you mean 'seed'"):
+        check_parameters(history({"out": "é # x", "sede": 1}))
+    with pytest.raises(ValueError, match=r"rates must be a value like \[1\].*-y"):
+        check_parameters(history({"rates": "[1,2]"}))
+
+
+@pytest.mark.parametrize(
+    "namespace",
+    [
+        {},
+        history({}),
+        history({}, declared="# Parameters\nseed = 0"),
+        history({"seed": 1, "out": "here", "rates": [float("inf")], "PAPERMILL_INPUT_PATH": "in.ipynb"}),
+        {"_ih": ["", "x = 1", "def broken(", "# Parameters\nseed = 0  # of the channels"]},
+    ],
+)
+def test_a_notebook_accepts_the_rest(namespace):
+    check_parameters(namespace)
+
+
+def table(*rows):
+    return "\n".join(["metric,method,x,mean,low,high,count", *rows])
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        (["rate,ga,0,2,1,3,9", "rate,ga,1,nan,,,0", "cpu_seconds,ga,0,50,49,51,9"], "identical"),
+        (["rate,ga,0,3.5,2.5,4.5,9", "rate,ga,1,nan,,,0"], "agree within their 95% intervals"),
+        (["rate,ga,0,2.5,nan,nan,1", "rate,ga,1,nan,,,0"], "agree within their 95% intervals"),
+        (["rate,ga,0,5,4,6,9", "rate,ga,1,nan,,,0"], "differ at 1 of 2 points"),
+        (["rate,ga,0,2,1,3,9", "rate,ga,1,2,1,3,9"], "differ at 1 of 2 points"),
+        (["rate,ga,0,2,1,3,9"], "agree within their 95% intervals (1 points are in only one table)"),
+        (["rate,pwf,0,2,1,3,9"], "no points in common"),
+        (["rate,ga"], "not compared: a table is not in the usual form"),
+    ],
+)
+def test_the_comparison(rows, expected):
+    old = table("rate,ga,0,2,1,3,9", "rate,ga,1,nan,,,0", "cpu_seconds,ga,0,2,1,3,9")
+    assert compare(old, table(*rows), {"seed": 0, "jobs": 1}, {"seed": 0, "jobs": 2}) == expected
+
+
+def test_the_comparison_names_a_change_of_seed():
+    same = table("rate,ga,0,2,1,3,9")
+    assert compare(same, same, {"seed": 0}, {"seed": 1}) == "identical (seed was 0, now 1)"
+
+
+def claim(source, text="", verdict="reproduced"):
+    return {"source": source, "claim": text, "test": "", "evidence": "", "verdict": verdict}
+
+
+def test_claims_are_replaced_by_source_and_kept_in_order():
+    old = [claim("Figure 10"), claim("Figure 3", "stale"), claim("Corollary 1", '≥ 1, "so"\nsaid')]
+    new = [claim("Figure 3", "z"), claim("Figure 3", "a"), claim("Theorem 5")]
+    rows = list(csv.DictReader(io.StringIO(claims.merged(old, new).decode())))
+    assert rows == [new[2], old[2], new[0], new[1], old[0]]
+
+
+def test_the_summary_says_when_a_run_is_too_small():
+    lines = claims.summary([claim("Theorem 1"), claim("Figure 3", "PWF is faster", "too small to judge")])
+    assert lines[0] == "Claims: 1 reproduced, 1 too small to judge"
+    assert lines[-1] == "This run is too small to judge 1 of them: use more realizations."
+
+
+def test_no_file_is_published_unless_all_can_be(tmp_path):
+    (tmp_path / "a").write_text("old")
+    with pytest.raises(FileNotFoundError):
+        Folder(tmp_path).publish({"a": b"new", "b": tmp_path / "absent"})
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_second_command_waits_for_the_first(tmp_path, monkeypatch):
+    def second():
+        with Folder(tmp_path).held():
+            order.append("second")
+        reached.set()
+
+    order, reached = [], threading.Event()
+    monkeypatch.setattr(folder_module, "print", lambda *_, **__: reached.set(), raising=False)
+    thread = threading.Thread(target=second)
+    with Folder(tmp_path).held():
+        thread.start()
+        assert reached.wait(60)
+        order.append("first")
+    thread.join()
+    assert order == ["first", "second"]
+    assert not list(tmp_path.iterdir())
