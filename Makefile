@@ -11,7 +11,17 @@ help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
 
 figures: $(VENV)/.figures ## every figure and the claims; fig1 to fig8 make one. Takes REALIZATIONS=, SEED=, JOBS=, SCHEDULER=
-	$(BIN)/python -m afrelay figures
+	@$(call draw)
+
+$(FIGURES): $(VENV)/.figures
+	@$(call draw,$@)
+
+# --flag='value' if the variable is set, quoted so that the shell takes any value as it stands.
+option = $(if $(value $2),--$1='$(subst ','\'',$(value $2))')
+# A run that fails or is interrupted may have published some figures, so the docs follow it in any case.
+draw = trap : INT; $(BIN)/python -m afrelay figures $1 $(call option,realizations,REALIZATIONS) \
+	$(call option,seed,SEED) $(call option,jobs,JOBS) $(call option,scheduler,SCHEDULER); \
+	status=$$?; $(BIN)/python tools/sync_docs.py && exit $$status
 
 test: $(VENV)/.test ## pytest, then nbval on every notebook
 	$(BIN)/python -m pytest -q -n 2
