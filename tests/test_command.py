@@ -65,6 +65,7 @@ def stop_midway(notebooks, arguments, number):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        env=os.environ | {"TMPDIR": os.getcwd()},  # a killed command cannot remove its scratch folder
     )
     try:
         wait_until(

@@ -62,6 +62,7 @@ def monte_carlo(
         total=realizations,
         initial=sum(map(len, done)),
         bar_format="{l_bar}{bar:20}| {n}/{total} realizations, {elapsed} so far, {remaining} left ",
+        mininterval=0,
         miniters=1,
         smoothing=0,  # chunks arrive in bursts, so only the overall rate predicts the time left
         disable=len(chunks) == 1 and store is None,
