@@ -1,3 +1,40 @@
-"""afrelay."""
+"""Duality and optimization in multi-hop MIMO amplify-and-forward relay networks.
+
+Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, and powers are linear.
+"""
+
+from afrelay.duality.transformations import dual_design
+from afrelay.files.channels import load_channel
+from afrelay.model.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
+from afrelay.model.network import Network
+from afrelay.model.quantities import Cost, Design, Limit, Noise
+from afrelay.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
+from afrelay.model.result import LagrangianProblem, PowerProblem, RateProblem, Result, Status
+from afrelay.primal.solve import maximize_lagrangian
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Cost",
+    "Design",
+    "LagrangianProblem",
+    "Limit",
+    "Network",
+    "Noise",
+    "PowerProblem",
+    "RateProblem",
+    "Result",
+    "Status",
+    "antenna_limits",
+    "b_mac",
+    "broadcast",
+    "dual_design",
+    "hop_limits",
+    "interference_limit",
+    "load_channel",
+    "maximize_lagrangian",
+    "multiple_access",
+    "node_limits",
+    "rayleigh",
+    "total_limit",
+]

@@ -1,0 +1,1 @@
+"""§III: the equivalent one-hop network, and the dualities of Type I and Type II."""

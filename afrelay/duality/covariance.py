@@ -1,0 +1,64 @@
+"""The covariance transformation (Definition 2), on which Theorem 1 rests.
+
+The streams (18) are the columns of T, each √p t. Keeping the power inside the column multiplies each row of
+(20) by its p, which turns D⁻¹ into the interference and noise that each stream hears. That is never zero, so
+silent and blocked streams need no special case.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from afrelay.duality.equivalence import OneHop
+from afrelay.model.linalg import Array, adjoint, diagonal_matrix, gram, inverse
+
+
+class Streams(NamedTuple):
+    """Steps 1 to 3, which do not depend on the cost."""
+
+    receivers: Array  # (B, L, r, d): unit vectors
+    response: Array  # (B, L d, L d): maps n̂ to q
+
+    def reverse_factors(self, factors: Array, cost: Array) -> Array:
+        """Step 4: the factors (B, L, r, d) of Σ̂."""
+        powers = np.matvec(self.response, along(factors, cost))  # (20)
+        amplitudes = np.sqrt(np.maximum(powers, 0)).reshape(len(factors), factors.shape[1], 1, -1)
+        return self.receivers * amplitudes  # (23)
+
+
+def along(vectors: Array, matrices: Array) -> Array:
+    """(B, L d): v† W v for each stream's vector v and its link's matrix W, as in n̂, (31) and (32)."""
+    return np.vecdot(vectors, matrices @ vectors, axis=-2).real.reshape(len(vectors), -1)
+
+
+def mmse_receivers(hop: OneHop, factors: Array) -> Array:
+    """(19): each stream's receiver, when a link decodes and cancels its streams in order."""
+    own, heard = hop.direct() @ factors, hop.all_heard(factors)
+    receivers = np.empty_like(own)
+    for m in reversed(range(own.shape[-1])):
+        receivers[..., m] = np.matvec(inverse(heard), own[..., m])
+        heard = heard + gram(own[..., m : m + 1])
+    receivers[..., 0, :] += (
+        np.linalg.norm(receivers, axis=-2) < 1e-150
+    )  # any direction serves an unheard stream
+    return receivers / np.linalg.norm(receivers, axis=-2, keepdims=True)
+
+
+def streams(hop: OneHop, factors: Array) -> Streams:
+    """The receivers, and the linear system that gives the reverse powers."""
+    batch, links, _, count = factors.shape
+    receivers = mmse_receivers(hop, factors)
+    gains = np.abs(adjoint(receivers)[:, :, None] @ hop.channels @ factors[:, None]) ** 2
+    disturbs = np.kron(hop.coupling[0], np.ones((count, count))) + np.kron(
+        np.eye(links), np.tri(count, k=-1).T
+    )
+    crosstalk = gains.swapaxes(2, 3).reshape(batch, links * count, -1) * disturbs  # Ψ, (21)
+    heard = crosstalk.sum(-1) + along(receivers, hop.noise)  # D⁻¹, (22)
+    # Dividing each column by its diagonal entry keeps the system well scaled in any units.
+    system = (diagonal_matrix(heard) - crosstalk.swapaxes(1, 2)) / heard[:, None, :]
+    return Streams(receivers, inverse(system) / heard[:, :, None])
+
+
+def covariance_transformation(hop: OneHop, factors: Array) -> Array:
+    """The factors of Σ̂, which give the dual network at least the same rates at the same cost."""
+    return streams(hop, factors).reverse_factors(factors, hop.cost)

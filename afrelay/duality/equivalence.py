@@ -1,0 +1,94 @@
+"""Network equivalence (Theorem 2): with its precoders fixed, a relay network is a one-hop network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from afrelay.model.linalg import Array, adjoint, gram, sandwich
+from afrelay.model.stack import Matrices, Stack
+
+
+class OneHop(NamedTuple):
+    """The interference network (14)."""
+
+    channels: Array  # (B, L, L, r, t): [:, l, k] is from the source of link k to the destination of link l
+    noise: Array  # (B, L, r, r)
+    cost: Array  # (B, L, t, t)
+    coupling: Array  # (B, L, L)
+
+    def dual(self) -> "OneHop":
+        """(16)."""
+        return OneHop(
+            adjoint(self.channels).swapaxes(1, 2), self.cost, self.noise, self.coupling.swapaxes(1, 2)
+        )
+
+    def heard(self, factors: Array, link: int, coupling: Array | None = None) -> Array:
+        """Ω (B, r, r), the interference and noise at one link's destination: (15), or (17) in the dual.
+
+        `coupling` (B, L) stands in for the link's row of Φ.
+        """
+        coupling = self.coupling[:, link] if coupling is None else coupling
+        others = np.flatnonzero(coupling[0])
+        if not len(others):
+            return self.noise[:, link]
+        signals = (self.channels[:, link, others] @ factors[:, others]).swapaxes(1, 2)
+        return self.noise[:, link] + gram(signals.reshape(*signals.shape[:2], -1))
+
+    def all_heard(self, factors: Array) -> Array:
+        """Ω for every link, (B, L, r, r)."""
+        return np.stack([self.heard(factors, link) for link in range(factors.shape[1])], axis=1)
+
+    def direct(self) -> Array:
+        """(B, L, r, t): each link's own channel."""
+        return np.einsum("bllrt->blrt", self.channels)
+
+
+def reversed_precoders(precoders: list[Array]) -> list[Array]:
+    """F̂ = F†, in the dual network's order."""
+    return [adjoint(precoder) for precoder in precoders[::-1]]
+
+
+def paths(stack: Stack, precoders: list[Array]) -> list[Array]:
+    """The channel (B, L, r, n) from each cluster's input to each destination: H_Qˡ B_(q,Q), with B from (1)."""
+    result: list[Array] = []
+    for q in reversed(range(len(precoders))):
+        onward = result[0] @ stack.middle[q][:, None] if result else stack.last
+        result.insert(0, onward @ precoders[q][:, None])
+    return result
+
+
+def noise_terms(stack: Stack, precoders: list[Array]) -> list[Array]:
+    """The terms (B, L, r, r) of (5): each cluster's noise as the destinations hear it, then their own."""
+    routes = zip(paths(stack, precoders), stack.noise.relays, strict=True)
+    return [*(sandwich(path, noise[:, None]) for path, noise in routes), stack.noise.links]
+
+
+def cost_terms(stack: Stack, cost: Matrices, precoders: list[Array]) -> list[Array]:
+    """The terms (B, L, t, t) of (25), sources first. They are the dual network's noise terms."""
+    return noise_terms(stack.dual(cost), reversed_precoders(precoders))[::-1]
+
+
+def forwarded_noise_cost(stack: Stack, cost: Matrices, precoders: list[Array]) -> Array:
+    """b (B, Q, Q) of (26): what one cluster's noise costs when another sends it on. Its sum is P_C."""
+    count = len(precoders)
+    result = np.zeros((len(stack.first), count, count))
+    for origin in range(count):
+        covariance = stack.noise.relays[origin]
+        for q in range(origin, count):
+            route = precoders[q] if q == origin else precoders[q] @ stack.middle[q - 1]
+            covariance = sandwich(route, covariance)
+            result[:, origin, q] = np.einsum("bij,bji->b", covariance, cost.relays[q]).real
+    return result
+
+
+def equivalent(stack: Stack, cost: Matrices, precoders: list[Array]) -> OneHop:
+    """The one-hop network (24)."""
+    path = paths(stack, precoders)[0] if precoders else stack.last
+    batch, links, size, inputs = path.shape
+    channels = path.reshape(batch, -1, inputs) @ stack.first.swapaxes(1, 2).reshape(batch, inputs, -1)  # (2)
+    return OneHop(
+        channels.reshape(batch, links, size, links, -1).swapaxes(2, 3),
+        np.sum(noise_terms(stack, precoders), axis=0),
+        np.sum(cost_terms(stack, cost, precoders), axis=0),
+        np.broadcast_to(stack.topology.coupling, (batch, links, links)),
+    )

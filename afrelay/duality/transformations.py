@@ -1,0 +1,80 @@
+"""The dual transformations of Type I (Theorem 3) and Type II (Theorems 4 and 5)."""
+
+import numpy as np
+
+from afrelay.duality.covariance import along, covariance_transformation, streams
+from afrelay.duality.equivalence import (
+    cost_terms,
+    equivalent,
+    forwarded_noise_cost,
+    noise_terms,
+    reversed_precoders,
+)
+from afrelay.model import checks
+from afrelay.model.batch import join
+from afrelay.model.linalg import Array, ratio
+from afrelay.model.network import Network
+from afrelay.model.quantities import Cost, Design
+from afrelay.model.stack import (
+    Matrices,
+    Point,
+    Stack,
+    check_design,
+    restore_design,
+    stack_design,
+    stack_matrices,
+    unstack_point,
+)
+
+
+def type_one(stack: Stack, cost: Matrices, point: Point) -> Point:
+    """Definition 3: the covariance transformation of the equivalent network, and F̂ = F†."""
+    factors = covariance_transformation(equivalent(stack, cost, point.precoders), point.factors)
+    return Point(factors, reversed_precoders(point.precoders))
+
+
+def scaling_matrix(stack: Stack, cost: Matrices, point: Point) -> Array:
+    """A (B, Q + 1, Q + 1) of (33). The row of a hop that sends nothing is zero."""
+    factors, precoders = point
+    receivers, response = streams(equivalent(stack, cost, precoders), factors)
+    heard = np.stack([along(receivers, term) for term in noise_terms(stack, precoders)], axis=1)  # (31)
+    charged = np.stack([along(factors, term) for term in cost_terms(stack, cost, precoders)], axis=2)  # (32)
+    flows = heard @ response @ charged  # (30)
+    forwarded = forwarded_noise_cost(stack, cost, precoders)
+    flows[:, :-1, 1:] += forwarded
+    spent = charged.sum(1)  # P^tx: each hop pays for the signals, and for the noise that it forwards
+    spent[:, 1:] += forwarded.sum(1)
+    return ratio(flows, spent[..., None])
+
+
+def dual_scaling(matrix: Array) -> Array:
+    """d (B, Q + 1): the dominant eigenvector (34), scaled to end in one. Zero if some hop sends nothing."""
+    values, vectors = np.linalg.eig(matrix)
+    dominant = np.abs(vectors[np.arange(len(matrix)), :, values.real.argmax(-1)])
+    return ratio(dominant, dominant[:, -1:]) * matrix.any(-1).all(-1, keepdims=True)
+
+
+def type_two(stack: Stack, cost: Matrices, point: Point) -> Point:
+    """Definition 5: Type I with each hop's cost scaled by d, and the scaling then moved into the precoders."""
+    d = dual_scaling(scaling_matrix(stack, cost, point)).T[..., None, None]
+    scaled = Matrices(d[0, :, None] * cost.links, [d[q + 1] * matrix for q, matrix in enumerate(cost.relays)])
+    factors, precoders = type_one(stack, scaled, point)  # (28)
+    gains = np.sqrt(ratio(d[1:], d[:-1]))[::-1]
+    return Point(factors, [gain * precoder for gain, precoder in zip(gains, precoders, strict=True)])
+
+
+def dual_design(net: Network, design: Design, cost: Cost, per_hop: bool = False) -> Design:
+    """A design for `net.dual(cost)` with rates at least as high, which spends as much at `net.dual_cost()`.
+
+    Type I keeps the total (Theorem 3). With `per_hop`, Type II keeps what is sent over each hop (Theorem 5).
+    If some hop sends nothing, every rate is zero, and Type II gives the zero design.
+    """
+    topology = checks.instance(net, Network, "net")._topology
+    net.dual(cost)
+    rows = net._rows(design=check_design(design, topology).shape, cost=cost.shape)
+    transform, chunks = type_two if per_hop else type_one, []
+    for chunk in rows.chunks(topology.entries):
+        matrices = stack_matrices(cost, topology.tx, topology, chunk)
+        point = transform(net._stack(chunk), matrices, stack_design(design, topology, chunk))
+        chunks.append(unstack_point(point, topology.dual))
+    return restore_design(join(chunks), rows)

@@ -1,0 +1,1 @@
+"""§II: networks, designs and costs, their rates and powers, and the one gradient."""

@@ -1,0 +1,89 @@
+"""Selecting realizations. Inside the solvers every array has one leading batch axis, and the
+containers are named tuples and lists of such arrays. Anything else in them is common to the batch.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from afrelay.model.linalg import Array
+
+Tree = TypeVar("Tree")
+
+CHUNK_ENTRIES = 2**18  # matrix entries in one chunk of realizations; its working memory is a multiple of this
+
+
+def each(function: Callable[..., Array], tree: Tree, *others: Tree) -> Tree:
+    """Apply a function to the corresponding arrays of containers that are built alike."""
+    if isinstance(tree, np.ndarray):
+        return function(tree, *others)  # type: ignore[return-value]
+    if not isinstance(tree, tuple | list):
+        return tree
+    parts = [each(function, *group) for group in zip(tree, *others, strict=True)]  # type: ignore[call-overload]
+    return getattr(tree, "_make", type(tree))(parts)
+
+
+def take(tree: Tree, index: Array) -> Tree:
+    """The realizations at these positions. An array that all of them share is not copied."""
+
+    def select(array: Array) -> Array:
+        if array.strides[0] == 0 and array.size:
+            return np.broadcast_to(array[:1], (len(index), *array.shape[1:]))
+        return array[index]
+
+    return each(select, tree)
+
+
+def put(tree: Tree, index: Array, values: Tree) -> None:
+    """Overwrite the realizations at these positions."""
+
+    def assign(array: Array, value: Array) -> Array:
+        array[index] = value
+        return array
+
+    each(assign, tree, values)
+
+
+def copy(tree: Tree) -> Tree:
+    """A copy that may be written to."""
+    return each(np.array, tree)
+
+
+def choose(condition: Array, yes: Tree, no: Tree) -> Tree:
+    """For each realization, one container's values or the other's."""
+    return each(lambda a, b: np.where(condition.reshape(-1, *[1] * (a.ndim - 1)), a, b), yes, no)
+
+
+def join(trees: Sequence[Tree]) -> Tree:
+    """One batch from several."""
+    return each(lambda *arrays: np.concatenate(arrays), *trees)
+
+
+class Rows:
+    """Some realizations of a user's batch shape, counted in C order."""
+
+    def __init__(self, shape: tuple[int, ...], index: Array | None = None) -> None:
+        self.shape = shape
+        self.index = np.arange(prod(shape)) if index is None else index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def pick(self, array: Array, axes: int) -> Array:
+        """These realizations of an array whose last `axes` axes are not batch axes."""
+        core = array.shape[array.ndim - axes :]
+        if array.size == prod(core):
+            return np.broadcast_to(array.reshape(core), (len(self), *core))
+        return np.broadcast_to(array, self.shape + core)[np.unravel_index(self.index, self.shape)]
+
+    def chunks(self, entries: int) -> Iterator["Rows"]:
+        """Equal pieces of bounded size, when one realization takes this many entries."""
+        count = min(len(self), -(-len(self) * entries // CHUNK_ENTRIES))
+        return (Rows(self.shape, piece) for piece in np.array_split(self.index, count))
+
+    def restore(self, array: Array) -> Any:
+        """The user's batch axes in place of the one; a plain Python value if no axis is left."""
+        array = array.reshape(self.shape + array.shape[1:])
+        return array if array.ndim else array.item()

@@ -1,0 +1,130 @@
+"""Rates, powers and the one gradient that every method shares.
+
+The forward sweep carries square roots of covariances: a matrix with a column for each stream, and for each
+noise source met so far. The backward sweep retraces it, with a weight for each link and a price for each cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from afrelay.model.linalg import Array, adjoint, cholesky, diagonal, gram, inverse, log_det_one_plus, whitener
+from afrelay.model.meter import Gauge
+from afrelay.model.stack import Layout, Point, Stack
+from afrelay.model.topology import Topology
+
+
+class Reception:
+    """What the destinations make of their signals (B, L, r, columns), in which their own noise is white."""
+
+    def __init__(self, signals: Array, disturbs: Array, streams: int) -> None:
+        self._streams = streams
+        self.disturbance = signals * disturbs
+        heard = gram(self.disturbance)
+        diagonal(heard)[:] += 1  # Ω, (4) and (5)
+        own = self.own_columns(signals)  # Ȟₗₗ Tₗ
+        self._filters = inverse(heard) @ own
+        self._sinr = adjoint(own) @ self._filters
+        self.rates = log_det_one_plus(self._sinr)  # (6)
+
+    def own_columns(self, signals: Array) -> Array:
+        """A writable view (B, L, r, d) of each link's own streams at its destination."""
+        batch, links, size, _ = signals.shape
+        blocks = signals[..., : links * self._streams].reshape(batch, links, size, links, self._streams)
+        return np.einsum("blrld->blrd", blocks)
+
+    def gradient(self, weights: Array) -> Array:
+        """The gradient of Σₗ wₗ Iₗ with respect to the signals."""
+        # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).
+        gain = self._sinr.copy()
+        diagonal(gain)[:] += 1
+        harm = self._filters @ (inverse(gain) * (-2 * weights)[..., None, None])
+        gradient = harm @ (adjoint(self._filters) @ self.disturbance)
+        np.negative(harm, out=self.own_columns(gradient))
+        return gradient
+
+
+class Kernel(NamedTuple):
+    """A network and its costs, prepared for many evaluations."""
+
+    topology: Topology
+    layout: Layout
+    first: Array  # (B, L, n, t)
+    onward: list[Array]  # the channel out of each cluster; the last is (B, L r, n), whitened
+    noise_roots: list[Array]
+    disturbs: Array  # (B, L, 1, columns): whether a column is interference or noise to a link
+    meter: list[Gauge]
+
+    @classmethod
+    def build(cls, stack: Stack, meter: list[Gauge], streams: int) -> "Kernel":
+        """The kernel for points with this many streams in each link."""
+        topology = stack.topology
+        last = whitener(stack.noise.links) @ stack.last
+        relay_noise = np.ones((len(topology.links), sum(topology.clusters)))
+        disturbs = np.hstack([np.repeat(topology.coupling, streams, axis=1), relay_noise])[:, None, :]
+        return cls(
+            topology,
+            Layout(topology, streams),
+            stack.first,
+            [*stack.middle, last.reshape(len(last), -1, last.shape[-1])],
+            [cholesky(noise) for noise in stack.noise.relays],
+            np.broadcast_to(disturbs.astype(complex), (len(last), *disturbs.shape)),
+            meter,
+        )
+
+    def transmit(self, point: Point) -> tuple[list[Array], list[Array], Array]:
+        """(1) to (3): what each layer sends, what each cluster receives, and what reaches the destinations."""
+        batch, links = point.factors.shape[:2]
+        signal = (self.first @ point.factors).swapaxes(1, 2).reshape(batch, self.first.shape[2], -1)
+        sent, received = [point.factors], []
+        for precoder, channel, root in zip(point.precoders, self.onward, self.noise_roots, strict=False):
+            received.append(np.concatenate([signal, root], axis=-1))
+            sent.append(precoder @ received[-1])
+            signal = channel @ sent[-1]
+        if not received:
+            signal = self.onward[0] @ signal
+        return sent, received, signal.reshape(batch, links, -1, signal.shape[-1])
+
+    def spent_by_layer(self, point: Point) -> Array:
+        """(layers, B, N): the terms of (8)."""
+        sent, _, _ = self.transmit(point)
+        return np.array([gauge.spent(signal) for gauge, signal in zip(self.meter, sent, strict=True)])
+
+    def sweep(self, vector: Array) -> "Sweep":
+        """Evaluate a packed point."""
+        return Sweep(self, self.layout.unpack(vector))
+
+
+class Sweep:
+    """The `rates` (B, L) and what is `spent` (B, N) at one point, and the way back for its gradient."""
+
+    def __init__(self, kernel: Kernel, point: Point) -> None:
+        self.kernel, self.point = kernel, point
+        self.sent, self.received, self.signals = kernel.transmit(point)
+        self.reception = Reception(self.signals, kernel.disturbs, kernel.layout.streams)
+        self.rates = self.reception.rates
+        self.spent = kernel.meter[0].spent(self.sent[0])
+        for gauge, signal in zip(kernel.meter[1:], self.sent[1:], strict=True):
+            self.spent += gauge.spent(signal)  # (7)
+
+    def gradient(self, weights: Array, prices: Array) -> Point:
+        """The gradient of weights · rates − prices · spent: (49) and (51), for any number of hops.
+
+        As in the paper it is 2 ∂/∂x*, whose real and imaginary parts are the two real derivatives.
+        """
+        kernel, factors = self.kernel, self.point.factors
+        batch, links, _, streams = factors.shape
+        prices = 2 * prices
+        back = self.reception.gradient(weights).reshape(batch, -1, self.signals.shape[-1])
+        back = adjoint(kernel.onward[-1]) @ back
+        precoders = []
+        for q in reversed(range(len(self.received))):
+            back -= kernel.meter[q + 1].apply(prices, self.sent[q + 1])
+            precoders.append(back @ adjoint(self.received[q]))
+            back = (
+                adjoint(self.point.precoders[q]) @ back[..., : -back.shape[-2]]
+            )  # without the noise added here
+            if q:
+                back = adjoint(kernel.onward[q - 1]) @ back
+        back = adjoint(kernel.first) @ back.reshape(batch, -1, links, streams).swapaxes(1, 2)
+        return Point(back - kernel.meter[0].apply(prices, factors), precoders[::-1])

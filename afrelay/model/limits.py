@@ -1,0 +1,106 @@
+"""Short ways to write the common limits of (38). Each gives a list, so that limits combine with +."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afrelay.model import checks
+from afrelay.model.linalg import Array, adjoint, gram
+from afrelay.model.network import Network
+from afrelay.model.quantities import Cost, Limit
+from afrelay.model.topology import Topology
+
+
+def _topology(net: Network) -> Topology:
+    return checks.instance(net, Network, "net")._topology
+
+
+def _listed(budgets: Any, name: str, count: int, each: str) -> list[Any]:
+    """A budget for each of `count` things; one number serves for all."""
+    if np.isscalar(budgets):
+        return [budgets] * count
+    values = checks.sequence(budgets, name, f"a budget for each {each}")
+    if len(values) != count:
+        raise ValueError(f"{name} must have {count} entries, one for each {each}, found {len(values)}")
+    return values
+
+
+def _limit(net: Network, layer: int, weighting: Array, budget: Any, name: str) -> Limit:
+    """A limit on one layer, whose antennas are weighted by a diagonal (n,) or by matrices (..., n, n)."""
+    links: Any = 0.0
+    if layer == 0:
+        nodes = [
+            weighting[s] if weighting.ndim == 1 else weighting[..., s, s] for s in net._topology.nodes(0)
+        ]
+        links = [nodes[source] for source, _ in net.links]
+    limit = Limit(Cost(links, [weighting if q == layer else 0.0 for q in range(1, net.hops)]), budget, name)
+    net._rows(**{f"the budget of {name}": limit.budget.shape, f"the cost of {name}": limit.cost.shape})
+    return limit
+
+
+def _node_budgets(net: Network, budgets: Any) -> list[tuple[int, int, Any]]:
+    layers = _listed(budgets, "budgets", _topology(net).hops, "transmitting layer, sources first")
+    return [
+        (q, node, budget)
+        for q, layer in enumerate(layers)
+        for node, budget in enumerate(
+            _listed(layer, f"budgets[{q}]", len(net.antennas[q]), "node of that layer")
+        )
+    ]
+
+
+def node_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
+    """A power limit for each transmitting node.
+
+    `budgets` lists them layer by layer, sources first, as in `[[10, 10], [5, 5]]`. A single number in place
+    of a list serves for all. A node's budget may be an array over the leading axes.
+    """
+    return [
+        _limit(net, q, 1.0 * (net._topology.owner(q) == node), budget, net._topology.name(q, node))
+        for q, node, budget in _node_budgets(net, budgets)
+    ]
+
+
+def antenna_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
+    """A power limit for each transmitting antenna.
+
+    `budgets` is as for `node_limits`, and a node's entry holds for each of its antennas.
+    """
+    limits = []
+    for q, node, budget in _node_budgets(net, budgets):
+        owner, name = net._topology.owner(q), net._topology.name(q, node)
+        for number, antenna in enumerate(np.flatnonzero(owner == node)):
+            weighting = 1.0 * (np.arange(len(owner)) == antenna)
+            limits.append(_limit(net, q, weighting, budget, f"{name}, antenna {number}"))
+    return limits
+
+
+def hop_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
+    """A limit on the total power sent over each hop, sources first: (8)."""
+    values = _listed(budgets, "budgets", _topology(net).hops, "hop")
+    return [
+        _limit(net, q, np.ones(net._topology.sizes[q]), value, f"hop {q}") for q, value in enumerate(values)
+    ]
+
+
+def total_limit(net: Network, budget: ArrayLike) -> list[Limit]:
+    """One limit on the power of the whole network: (7)."""
+    limit = Limit(Cost(), budget, "whole network")
+    checks.instance(net, Network, "net")._rows(budget=limit.budget.shape)
+    return [limit]
+
+
+def interference_limit(net: Network, layer: int, channel: ArrayLike, budget: ArrayLike) -> list[Limit]:
+    """One limit on the power that a third party receives from a layer; layer 0 is the sources.
+
+    `channel` is `(..., rx, tx)`, from all the layer's antennas to the third party's, or a vector `(tx,)`.
+    With one receiving antenna the limit has rank one.
+    """
+    if checks.integer(layer, "layer", 0) >= _topology(net).hops:
+        raise ValueError(f"layer must be one that transmits, 0 to {net.hops - 1}, found {layer}")
+    matrix, size = np.atleast_2d(checks.numbers(channel, "channel")), net._topology.sizes[layer]
+    if matrix.shape[-1] != size:
+        raise ValueError(f"channel must have shape (..., rx, {size}) for layer {layer}, found {matrix.shape}")
+    return [_limit(net, layer, gram(adjoint(matrix)), budget, f"interference from layer {layer}")]

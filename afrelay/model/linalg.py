@@ -1,0 +1,131 @@
+"""Matrix functions over leading batch axes. A bad matrix gives NaN, and never harms its neighbors."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def adjoint(matrix: Array) -> Array:
+    """The conjugate transpose A†."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def gram(factor: Array) -> Array:
+    """A A†."""
+    return factor @ adjoint(factor)
+
+
+def sandwich(outer: Array, inner: Array) -> Array:
+    """A B A†."""
+    return outer @ inner @ adjoint(outer)
+
+
+def diagonal(matrix: Array) -> Array:
+    """A writable view of the diagonal."""
+    return np.einsum("...ii->...i", matrix)
+
+
+def diagonal_matrix(entries: Array) -> Array:
+    """The matrices (..., n, n) with the diagonals (..., n)."""
+    return entries[..., None] * np.eye(entries.shape[-1])
+
+
+def row_power(matrix: Array) -> Array:
+    """The squared norm along the last axis: the diagonal of A A†."""
+    parts = np.ascontiguousarray(matrix).view(float)
+    return np.einsum("...i,...i->...", parts, parts)
+
+
+def inner(left: Array, right: Array) -> Array:
+    """The real inner product along the last axis."""
+    return np.vecdot(left, right).real
+
+
+def ratio(numerator: Array | float, denominator: Array, otherwise: float = 0.0) -> Array:
+    """The quotient where the denominator is positive, and `otherwise` elsewhere."""
+    usable = denominator > 0
+    return np.where(usable, numerator / np.where(usable, denominator, 1), otherwise)
+
+
+def _isolated(function: Callable[[Array], Array], matrix: Array) -> Array:
+    """LAPACK refuses a whole batch for one singular member; give NaN for that member alone."""
+    try:
+        return function(matrix)
+    except np.linalg.LinAlgError:
+        result = np.full_like(matrix, np.nan)
+        for index in np.ndindex(matrix.shape[:-2]):
+            with suppress(np.linalg.LinAlgError):
+                result[index] = function(matrix[index])
+        return result
+
+
+def _determinant2(matrix: Array) -> Array:
+    return matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+
+
+def inverse(matrix: Array) -> Array:
+    """A⁻¹. Sizes 1 and 2 use the closed form, which is several times faster than a LAPACK call for each."""
+    if matrix.shape[-1] > 2:
+        return _isolated(np.linalg.inv, matrix)
+    if matrix.shape[-1] == 1:
+        return 1 / matrix
+    scale = 1 / _determinant2(matrix)
+    result = np.empty_like(matrix)
+    result[..., 0, 0], result[..., 1, 1] = matrix[..., 1, 1] * scale, matrix[..., 0, 0] * scale
+    result[..., 0, 1], result[..., 1, 0] = matrix[..., 0, 1] * -scale, matrix[..., 1, 0] * -scale
+    return result
+
+
+def log_det_one_plus(matrix: Array) -> Array:
+    """log |I + A| for positive semidefinite A, with full relative accuracy when A is tiny."""
+    size = matrix.shape[-1]
+    if size == 1:
+        return np.log1p(matrix[..., 0, 0].real)
+    if size == 2:
+        return np.log1p((matrix[..., 0, 0] + matrix[..., 1, 1] + _determinant2(matrix)).real)
+    trace = diagonal(matrix).real.sum(-1)
+    series = trace - row_power(matrix).sum(-1) / 2
+    return np.where(trace < 1e-5, series, np.linalg.slogdet(matrix + np.eye(size)).logabsdet)
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower triangular C with C C† = A."""
+    return _isolated(np.linalg.cholesky, matrix)
+
+
+def whitener(matrix: Array) -> Array:
+    """K with K A K† = I. It serves wherever the paper has A^(-1/2), from which it differs by a rotation."""
+    return inverse(cholesky(matrix))
+
+
+def _finite(matrix: Array) -> tuple[Array, Array]:
+    """The matrices with non-finite ones zeroed, and a column that is NaN for those and 1 for the rest."""
+    good = np.isfinite(matrix).all((-1, -2))[..., None]
+    return np.where(good[..., None], matrix, 0), np.where(good, 1.0, np.nan)
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The thin decomposition U diag(s) V† as (U, s, V)."""
+    matrix, flag = _finite(matrix)
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return left, values * flag, adjoint(right)
+
+
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues, largest first, and eigenvectors of a positive semidefinite matrix."""
+    matrix, flag = _finite(matrix)
+    values, vectors = np.linalg.eigh(matrix)
+    return np.maximum(values[..., ::-1], 0) * flag, vectors[..., ::-1]
+
+
+def pad(matrix: Array, rows: int, columns: int) -> Array:
+    """The matrix cut to this size, or filled up to it with zeros."""
+    matrix = matrix[..., :rows, :columns]
+    result = np.zeros((*matrix.shape[:-2], rows, columns), complex)
+    result[..., : matrix.shape[-2], : matrix.shape[-1]] = matrix
+    return result

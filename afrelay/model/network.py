@@ -1,0 +1,119 @@
+"""The network, as users build it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afrelay.model import checks
+from afrelay.model.batch import Rows
+from afrelay.model.kernel import Kernel, Sweep
+from afrelay.model.linalg import Array, adjoint
+from afrelay.model.meter import build_meter
+from afrelay.model.quantities import Cost, Design, Noise
+from afrelay.model.stack import Stack, check_design, stack_design, stack_network
+from afrelay.model.topology import Topology
+
+
+def _channels(channels: Any, topology: Topology) -> list[Array]:
+    hops = checks.sequence(channels, "channels", "an array (..., rx, tx) for each hop")
+    if len(hops) != topology.hops:
+        raise ValueError(
+            f"channels must list one array for each of the {topology.hops} hop(s) in antennas, found {len(hops)}"
+        )
+    arrays = [checks.numbers(hop, f"channels[{q}]") for q, hop in enumerate(hops)]
+    for q, array in enumerate(arrays):
+        rx, tx = topology.sizes[q + 1], topology.sizes[q]
+        if array.shape[-2:] != (rx, tx):
+            hint = ". Is it transposed?" if array.shape[-2:] == (tx, rx) else ""
+            hint = hint or (". Batch axes go first" if array.shape[:2] == (rx, tx) else "")
+            raise ValueError(
+                f"channels[{q}] must have shape (..., {rx}, {tx}), for {rx} receiving and {tx} transmitting "
+                f"antennas, found {array.shape}{hint}"
+            )
+    return arrays
+
+
+class Network:
+    """A multi-hop amplify-and-forward network (§II-A), for one realization of its channels or a batch.
+
+    Args:
+        channels: An array `(..., rx, tx)` for each hop, with the nodes' antennas in order.
+            Leading axes are realizations, and broadcast. One hop means no relay.
+        antennas: The antennas of each node, layer by layer: sources, each relay cluster, destinations.
+        links: A `(source, destination)` pair for each data link, numbered from 0.
+        coupling: Φ, with `coupling[l][k] = 1` if link `k` disturbs link `l`. None: all disturb all.
+        noise: The noise power at every antenna, or a `Noise`.
+
+    The arguments are kept, checked and read-only, as attributes of the same names. `shape` is the batch shape.
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[ArrayLike],
+        antennas: Sequence[Sequence[int]],
+        links: Sequence[Sequence[int]],
+        coupling: ArrayLike | None = None,
+        noise: float | Noise = 1.0,
+    ) -> None:
+        self._topology = topology = Topology(antennas, links, coupling)
+        self.antennas, self.links, self.coupling = topology.antennas, topology.links, topology.coupling
+        self.hops = topology.hops
+        self.channels = _channels(channels, topology)
+        if not isinstance(noise, Noise) and (isinstance(noise, Cost | list | tuple) or np.ndim(noise)):
+            raise TypeError(f"noise must be one number or an afrelay.Noise, found {type(noise).__name__}")
+        self.noise = noise if isinstance(noise, Noise) else Noise(noise, noise)
+        self.noise._fitted(topology.rx, topology.clusters)
+        shapes = {f"channels[{q}]": channel.shape[:-2] for q, channel in enumerate(self.channels)}
+        self.shape = checks.common_batch(shapes | {"noise": self.noise.shape})
+
+    def __repr__(self) -> str:
+        return f"Network(antennas={self.antennas}, links={self.links}, batch shape {self.shape})"
+
+    def rates(self, design: Design) -> Array:
+        """The rate of each link in nats, `(..., links)`: (6)."""
+        return self._measure(design, Cost())[0]
+
+    def spent(self, design: Design, cost: Cost | None = None) -> Any:
+        """What the design spends, `(...)`: the left side of (7). The default cost is the sum power."""
+        return self._measure(design, Cost() if cost is None else checks.instance(cost, Cost, "cost"))[1]
+
+    def dual(self, cost: Cost) -> "Network":
+        """The dual network of Definition 1, with its clusters listed in its own direction of travel.
+
+        `cost` becomes its noise, and so must be positive definite.
+        """
+        checks.instance(cost, Cost, "cost")._fitted(self._topology.tx, self._topology.clusters)
+        try:
+            noise = Noise(*cost._reversed())
+        except ValueError as error:
+            raise ValueError(
+                f"cost must be positive definite to be the dual network's noise: {error}"
+            ) from None
+        dual = self._topology.dual
+        channels = [adjoint(channel) for channel in self.channels[::-1]]
+        return Network(channels, dual.antennas, dual.links, dual.coupling, noise)
+
+    def dual_cost(self) -> Cost:
+        """This network's noise as the cost (12) of its dual."""
+        return Cost(*self.noise._reversed())
+
+    def _rows(self, **shapes: tuple[int, ...]) -> Rows:
+        """All realizations of this network together with arguments of these batch shapes."""
+        return Rows(checks.common_batch({"the network": self.shape} | shapes))
+
+    def _stack(self, rows: Rows) -> Stack:
+        return stack_network(self._topology, self.channels, self.noise, rows)
+
+    def _measure(self, design: Design, cost: Cost) -> tuple[Array, Any]:
+        topology = self._topology
+        rows = self._rows(design=check_design(design, topology).shape, cost=cost.shape)
+        rates, spent = [], []
+        for chunk in rows.chunks(topology.entries):
+            point = stack_design(design, topology, chunk)
+            meter = build_meter([cost], topology, chunk)
+            sweep = Sweep(Kernel.build(self._stack(chunk), meter, point.factors.shape[-1]), point)
+            rates.append(sweep.rates)
+            spent.append(sweep.spent[:, 0])
+        return rows.restore(np.concatenate(rates)), rows.restore(np.concatenate(spent))

@@ -1,0 +1,128 @@
+"""What the solvers return, and the problems that they solved."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from afrelay.model.batch import Rows, join
+from afrelay.model.linalg import Array
+from afrelay.model.network import Network
+from afrelay.model.quantities import Cost, Design, Limit
+from afrelay.model.stack import restore_design
+
+
+class Status(StrEnum):
+    """Why a solver stopped. A result holds the text, which compares equal to these."""
+
+    CONVERGED = "converged"
+    OUT_OF_WORK = "reached the limit on iterations or work"
+    STALLED = "stalled: no step improves it"
+    INFEASIBLE = "the targets look infeasible"
+    FAILED = "numerical failure"
+
+
+def statuses(count: int, status: Status) -> Array:
+    """A batch of one status, with room for any other."""
+    return np.full(count, status.value, dtype=f"U{max(map(len, Status))}")
+
+
+@dataclass(frozen=True, eq=False)
+class RateProblem:
+    """P1, (38): the largest sum of rates times `weights`, within the `limits`."""
+
+    limits: list[Limit]
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class PowerProblem:
+    """P2, (39): the least `cost` that gives each link its target in `rates`."""
+
+    rates: Array
+    cost: Cost
+
+
+@dataclass(frozen=True, eq=False)
+class LagrangianProblem:
+    """(40): the largest sum of rates times `weights`, less what is spent at this `cost`."""
+
+    cost: Cost
+    weights: Array
+
+
+Problem = RateProblem | PowerProblem | LagrangianProblem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A solution. Its numbers have the network's leading axes, and are plain numbers where it has none.
+
+    Attributes:
+        network: The network that was solved.
+        problem: A `RateProblem`, a `PowerProblem` or a `LagrangianProblem`.
+        method: The method's name.
+        design: The covariances and precoders.
+        rates: Each link's rate in nats, `(..., links)`.
+        spent: What the design spends against each limit, or at the one cost, `(..., limits)`.
+        objective: The weighted sum rate in nats for P1, the positive cost for P2, or the value of (40).
+        converged: Whether `residual` is within tolerance, and no constraint is broken by a relative 1e-6.
+        status: The text of a `Status`, which says why not.
+        residual: The KKT residual for `auto`, (43) for LLDM, the relative gap and gradient for the barrier,
+            and the sum of the gradients' norms for (40).
+        iterations: Updates of the multipliers for P1 and P2; steps of the primal algorithm for (40).
+        work: Passes over the network: evaluations, rounds of water-filling and dual transformations.
+        multipliers: The slope of the optimum against each budget or target, `(..., constraints)`.
+        history: The objective at the start and after each iteration, `(..., steps)`. A realization that stops
+            early repeats its last value. LLDM and the barrier give their best repaired design so far.
+    """
+
+    network: Network
+    problem: Problem
+    method: str
+    design: Design
+    rates: Array
+    spent: Array
+    objective: Any
+    converged: Any
+    status: Any
+    residual: Any
+    iterations: Any
+    work: Any
+    multipliers: Array
+    history: Array
+
+    def __repr__(self) -> str:
+        from afrelay.model.report import table  # which imports this module
+
+        return table(self)
+
+
+class Solved(NamedTuple):
+    """The numbers of a result for one chunk of realizations."""
+
+    design: tuple[list[Array], list[Array]]
+    rates: Array
+    spent: Array
+    objective: Array
+    status: Array
+    residual: Array
+    iterations: Array
+    work: Array
+    multipliers: Array
+    history: Array
+
+
+def extend(history: Array, steps: int) -> Array:
+    """A history (B, steps), in which the last value is repeated as needed."""
+    return np.pad(history, [(0, 0), (0, steps - history.shape[1])], mode="edge")
+
+
+def assemble(net: Network, problem: Problem, method: str, rows: Rows, chunks: list[Solved]) -> Result:
+    """The result for a whole batch."""
+    steps = max(chunk.history.shape[1] for chunk in chunks)
+    solved = join([chunk._replace(history=extend(chunk.history, steps)) for chunk in chunks])
+    numbers = {name: rows.restore(value) for name, value in solved._asdict().items() if name != "design"}
+    converged = rows.restore(solved.status == Status.CONVERGED)
+    return Result(net, problem, method, restore_design(solved.design, rows), converged=converged, **numbers)

@@ -1,0 +1,161 @@
+"""The solvers' form of a network and a design: one batch axis B, and the L links stacked on a second.
+
+Nodes of unequal size are padded to the largest, t antennas at a source and r at a destination.
+Padding has no channel and unit noise or cost, so nothing is ever sent or heard on it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from afrelay.model import checks
+from afrelay.model.batch import Rows
+from afrelay.model.linalg import Array, adjoint, diagonal_matrix, eigen, gram, pad
+from afrelay.model.quantities import Design, Weighting, as_matrix
+from afrelay.model.topology import Topology
+
+
+class Matrices(NamedTuple):
+    """Noise or cost."""
+
+    links: Array  # (B, L, n, n)
+    relays: list[Array]  # (B, n, n) for each cluster
+
+
+class Stack(NamedTuple):
+    """Channels and noise."""
+
+    topology: Topology
+    first: Array  # (B, L, n, t): H₀ˡ
+    middle: list[Array]  # H₁ … H_(Q−1)
+    last: Array  # (B, L, r, n): H_Qˡ. With no relay, it only picks out each destination's antennas.
+    noise: Matrices
+
+    def dual(self, cost: Matrices) -> "Stack":
+        """Definition 1."""
+        middle = [adjoint(channel) for channel in self.middle[::-1]]
+        return Stack(self.topology.dual, adjoint(self.last), middle, adjoint(self.first), reverse(cost))
+
+
+class Point(NamedTuple):
+    """A design, or a gradient with respect to one."""
+
+    factors: Array  # (B, L, t, d): Tₗ, with Σₗ = Tₗ Tₗ† and a column for each of d streams
+    precoders: list[Array]  # (B, n, n) for each cluster
+
+
+def reverse(matrices: Matrices) -> Matrices:
+    """The same matrices, with the clusters in the dual network's order."""
+    return Matrices(matrices.links, matrices.relays[::-1])
+
+
+def padding(sizes: Sequence[int]) -> Array:
+    """(L, n): true at the antennas that only fill a link's node up to the largest."""
+    return np.arange(max(sizes)) >= np.array(sizes)[:, None]
+
+
+def stack_links(matrices: Sequence[Array], rows: Rows, columns: int | None = None) -> Array:
+    """One matrix (..., m, n) for each link, padded with zeros, as (B, L, m, n)."""
+    height, width = (max(matrix.shape[axis] for matrix in matrices) for axis in (-2, -1))
+    shared = all(matrix.ndim == 2 for matrix in matrices)
+    padded = [pad(m if shared else rows.pick(m, 2), height, columns or width) for m in matrices]
+    return rows.pick(np.stack(padded), 3) if shared else np.stack(padded, axis=1)
+
+
+def stack_matrices(weighting: Weighting, sizes: list[int], topology: Topology, rows: Rows) -> Matrices:
+    """Noise or cost, for links whose nodes have these sizes."""
+    links, relays = weighting._fitted(sizes, topology.clusters)
+    stacked = stack_links([as_matrix(entry) for entry in links], rows) + diagonal_matrix(padding(sizes))
+    return Matrices(stacked, [rows.pick(as_matrix(entry).astype(complex), 2) for entry in relays])
+
+
+def stack_network(topology: Topology, channels: list[Array], noise: Weighting, rows: Rows) -> Stack:
+    """Some realizations of a network."""
+    sources, destinations = topology.nodes(0), topology.nodes(-1)
+    last = channels[-1] if topology.clusters else np.eye(topology.sizes[-1])
+    return Stack(
+        topology,
+        stack_links([channels[0][..., sources[source]] for source, _ in topology.links], rows),
+        [rows.pick(channel, 2) for channel in channels[1:-1]],
+        stack_links([last[..., destinations[destination], :] for _, destination in topology.links], rows),
+        stack_matrices(noise, topology.rx, topology, rows),
+    )
+
+
+def check_design(design: Design, topology: Topology, name: str = "design") -> Design:
+    """A design that fits the network."""
+    checks.instance(design, Design, name)
+    for part, matrices, sizes, each in (
+        ("covariances", design.covariances, topology.tx, "link"),
+        ("precoders", design.precoders, topology.clusters, "cluster"),
+    ):
+        if len(matrices) != len(sizes):
+            raise ValueError(
+                f"{name} must have {len(sizes)} {part}, one for each {each}, found {len(matrices)}"
+            )
+        for index, (matrix, size) in enumerate(zip(matrices, sizes, strict=True)):
+            if matrix.shape[-1] != size:
+                raise ValueError(
+                    f"{name}.{part}[{index}] must be (..., {size}, {size}), found {matrix.shape}"
+                )
+    for q, precoder in enumerate(design.precoders):
+        mixed = np.argwhere((precoder != 0) & ~topology.blocks(q + 1))
+        if len(mixed):
+            to, of = (topology.name(q + 1, node) for node in topology.owner(q + 1)[mixed[0, -2:]])
+            raise ValueError(
+                f"{name}.precoders[{q}] must be block diagonal, with blocks {topology.antennas[q + 1]}, "
+                f"but it mixes the antennas of {of} into those of {to}"
+            )
+    return design
+
+
+def stack_design(design: Design, topology: Topology, rows: Rows) -> Point:
+    """Some realizations of a design, with as many streams as the network can use or the design has."""
+    factors, streams = [], topology.streams
+    for covariance in design.covariances:
+        powers, beams = eigen(rows.pick(covariance, 2))
+        used = powers > 4 * np.finfo(float).eps * len(powers.T) * powers[:, :1]
+        streams = max(streams, int(used.sum(-1).max()))
+        factors.append(beams * np.sqrt(powers * used)[:, None, :])
+    return Point(stack_links(factors, rows, streams), [np.array(rows.pick(p, 2)) for p in design.precoders])
+
+
+def unstack_point(point: Point, topology: Topology) -> tuple[list[Array], list[Array]]:
+    """The covariances and the precoders, without padding."""
+    return [gram(point.factors[:, l, :size]) for l, size in enumerate(topology.tx)], point.precoders
+
+
+def restore_design(matrices: tuple[list[Array], list[Array]], rows: Rows) -> Design:
+    """The covariances and precoders of a whole batch, as a design with the user's batch axes."""
+    return Design(*([rows.restore(matrix) for matrix in part] for part in matrices))
+
+
+class Layout:
+    """Lays a point's free entries end to end, (B, n), so that line searches are vector arithmetic."""
+
+    def __init__(self, topology: Topology, streams: int) -> None:
+        masks = [np.repeat(~padding(topology.tx)[..., None], streams, axis=-1)]
+        masks += [topology.blocks(q) for q in range(1, topology.hops)]
+        self._shapes = [mask.shape for mask in masks]
+        self._ends = np.cumsum([0, *(mask.size for mask in masks)]).tolist()
+        free = np.concatenate([mask.ravel() for mask in masks])
+        self._free = None if free.all() else np.flatnonzero(free)
+        self.size = int(free.sum())
+        self.sources = np.arange(self.size) < masks[0].sum()
+        self.streams = streams
+
+    def pack(self, point: Point) -> Array:
+        """The vector. Entries that mix two relays are dropped, which is the mask in (50)."""
+        parts = [part.reshape(len(part), -1) for part in (point.factors, *point.precoders)]
+        vector = np.concatenate(parts, axis=1, dtype=complex)
+        return vector if self._free is None else vector.take(self._free, axis=1)
+
+    def unpack(self, vector: Array) -> Point:
+        """The point, which may be a view of the vector."""
+        if self._free is not None:
+            entries, vector = vector, np.zeros((len(vector), self._ends[-1]), complex)
+            vector[:, self._free] = entries
+        spans = zip(self._ends, self._ends[1:], self._shapes, strict=False)
+        factors, *precoders = (vector[:, start:end].reshape(-1, *shape) for start, end, shape in spans)
+        return Point(factors, precoders)

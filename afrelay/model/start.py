@@ -1,0 +1,75 @@
+"""What the starting designs of all methods share: random beams, and a check that the problem is bounded."""
+
+import numpy as np
+
+from afrelay.model import checks
+from afrelay.model.batch import Rows
+from afrelay.model.kernel import Kernel
+from afrelay.model.linalg import Array, diagonal, pad, ratio
+from afrelay.model.meter import Gauge, priced_cost
+from afrelay.model.rayleigh import complex_normal
+from afrelay.model.stack import Point, stack_links
+from afrelay.model.topology import Topology
+
+
+def random_point(topology: Topology, streams: int, seed: int, number: int, batch: int) -> Point:
+    """Random orthonormal beams and unitary precoders, so that no stream starts out weak.
+
+    All realizations get the same ones, so none depends on its place in the batch.
+    """
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(1, number)))
+
+    def unitary(rows: int, columns: int) -> Array:
+        return pad(np.linalg.qr(complex_normal(generator, (rows, min(rows, columns)))).Q, rows, columns)
+
+    rows = Rows((batch,))
+    factors = stack_links([unitary(size, streams) for size in topology.tx], rows)
+    precoders = [np.zeros((size, size), complex) for size in topology.clusters]
+    for q, precoder in enumerate(precoders, start=1):
+        for node, size in zip(topology.nodes(q), topology.antennas[q], strict=True):
+            precoder[node, node] = unitary(size, size)
+    return Point(factors, [rows.pick(precoder, 2) for precoder in precoders])
+
+
+def scale_layer(point: Point, layer: int, power: Array) -> Point:
+    """The point with one layer's power multiplied: by a number (B, 1), or by one for each antenna."""
+    amplitude = np.sqrt(power)
+    if layer == 0:
+        shape = point.factors.shape[:-1] if power.shape[1] > 1 else (-1, 1, 1)
+        return point._replace(factors=point.factors * amplitude.reshape(*shape, 1))
+    precoders = list(point.precoders)
+    precoders[layer - 1] = precoders[layer - 1] * amplitude[..., None]
+    return point._replace(precoders=precoders)
+
+
+def spend_evenly(kernel: Kernel, point: Point, amount: Array) -> Point:
+    """The point scaled so that every layer spends this amount (B,) at the kernel's one cost."""
+    for layer in range(kernel.topology.hops):
+        point = scale_layer(point, layer, ratio(amount[:, None], kernel.spent_by_layer(point)[layer]))
+    return point
+
+
+def require_bounded(meter: list[Gauge], topology: Topology, name: str) -> None:
+    """Refuse costs under which some node can send at no charge, since no optimum need then exist."""
+    sizes = np.zeros(meter[0].diagonals.shape[:2])
+    for gauge in meter:
+        sizes += gauge.diagonals.sum(-1)
+        for n, matrix in gauge.dense:
+            sizes[:, n] += diagonal(matrix).real.reshape(len(matrix), -1).sum(-1)
+    cost = priced_cost(meter, ratio(1.0, sizes), topology)
+    blocks = [
+        (0, source, cost.links[:, l, :n, :n])
+        for l, ((source, _), n) in enumerate(zip(topology.links, topology.tx, strict=True))
+    ]
+    for q, matrix in enumerate(cost.relays, start=1):
+        blocks += [(q, j, matrix[:, node, node]) for j, node in enumerate(topology.nodes(q))]
+    for layer, node, block in blocks:
+        if not any(gauge.dense for gauge in meter):
+            block = block[:1]  # diagonal costs are common to the batch
+        values = np.linalg.eigvalsh(block)
+        if (values[:, 0] <= checks.SINGULAR * values[:, -1]).any():
+            extent = "in some directions" if values[:, -1].all() else "at all"
+            raise ValueError(
+                f"the power of {topology.name(layer, node)} is unbounded: it is not counted {extent} by {name}. "
+                "Every transmitting antenna must be counted"
+            )
