@@ -3,6 +3,7 @@
 Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, and powers are linear.
 """
 
+from afrelay.constrained.solve import maximize_rate, minimize_power
 from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.model.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
@@ -33,6 +34,8 @@ __all__ = [
     "interference_limit",
     "load_channel",
     "maximize_lagrangian",
+    "maximize_rate",
+    "minimize_power",
     "multiple_access",
     "node_limits",
     "rayleigh",

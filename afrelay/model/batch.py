@@ -12,7 +12,7 @@ from afrelay.model.linalg import Array
 
 Tree = TypeVar("Tree")
 
-CHUNK_ENTRIES = 2**18  # matrix entries in one chunk of realizations; its working memory is a multiple of this
+CHUNK_ENTRIES = 2**16  # matrix entries in one chunk of realizations; its working memory is a multiple of this
 
 
 def each(function: Callable[..., Array], tree: Tree, *others: Tree) -> Tree:

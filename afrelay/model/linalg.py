@@ -41,6 +41,11 @@ def row_power(matrix: Array) -> Array:
     return np.einsum("...i,...i->...", parts, parts)
 
 
+def layer_norm(array: Array) -> Array:
+    """The norm of each realization's entries, shaped (B, 1, …) to broadcast against them."""
+    return np.sqrt(row_power(array.reshape(len(array), -1))).reshape(-1, *[1] * (array.ndim - 1))
+
+
 def inner(left: Array, right: Array) -> Array:
     """The real inner product along the last axis."""
     return np.vecdot(left, right).real

@@ -49,12 +49,12 @@ class Gauge(NamedTuple):
             return self.priced(prices, signal.shape[1:-1]) @ signal
         return self.priced_diagonal(prices).reshape(*signal.shape[:-1], 1) * signal
 
-    def touched(self) -> Array:
-        """(B, N, antennas): whether each cost counts each antenna."""
-        touched = self.diagonals > 0
+    def all_diagonals(self) -> Array:
+        """(B, N, antennas): the diagonal of every cost, dense or not."""
+        diagonals = self.diagonals.copy()
         for n, matrix in self.dense:
-            touched[:, n] = diagonal(matrix).real.reshape(len(matrix), -1) > 0
-        return touched
+            diagonals[:, n] = diagonal(matrix).real.reshape(len(matrix), -1)
+        return diagonals
 
 
 def _gauge(costs: list[list[Array]], rows: Rows, sources: bool) -> Gauge:

@@ -5,7 +5,7 @@ import numpy as np
 from afrelay.model import checks
 from afrelay.model.batch import Rows
 from afrelay.model.kernel import Kernel
-from afrelay.model.linalg import Array, diagonal, pad, ratio
+from afrelay.model.linalg import Array, pad, ratio
 from afrelay.model.meter import Gauge, priced_cost
 from afrelay.model.rayleigh import complex_normal
 from afrelay.model.stack import Point, stack_links
@@ -51,11 +51,7 @@ def spend_evenly(kernel: Kernel, point: Point, amount: Array) -> Point:
 
 def require_bounded(meter: list[Gauge], topology: Topology, name: str) -> None:
     """Refuse costs under which some node can send at no charge, since no optimum need then exist."""
-    sizes = np.zeros(meter[0].diagonals.shape[:2])
-    for gauge in meter:
-        sizes += gauge.diagonals.sum(-1)
-        for n, matrix in gauge.dense:
-            sizes[:, n] += diagonal(matrix).real.reshape(len(matrix), -1).sum(-1)
+    sizes = np.sum([gauge.all_diagonals().sum(-1) for gauge in meter], axis=0)
     cost = priced_cost(meter, ratio(1.0, sizes), topology)
     blocks = [
         (0, source, cost.links[:, l, :n, :n])

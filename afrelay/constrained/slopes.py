@@ -1,0 +1,88 @@
+"""The multipliers of zero budgets and zero targets, which the default solver meets by construction.
+
+Each is the slope of the optimum as the bound rises from zero, and may be infinite.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from afrelay.constrained.ledger import Outcome
+from afrelay.constrained.programs import MaxRate, MinPower, Program
+from afrelay.constrained.scaling import NULL, forbidden
+from afrelay.duality.equivalence import equivalent
+from afrelay.model.batch import take
+from afrelay.model.linalg import Array, adjoint, eigen, gram, layer_norm, ratio, sandwich, svd, whitener
+from afrelay.model.meter import priced_cost
+from afrelay.model.stack import Point
+from afrelay.primal.pwf import reverse_factors
+
+
+def _first_stream(program: Program, point: Point, multipliers: Array) -> tuple[Array, Array]:
+    """For a link that is silent: its whitened channel Ω^(-1/2) Ȟ, and the harm Ω̂ that sending would do."""
+    weights, prices = program.terms(np.ones(len(multipliers)), multipliers)
+    cost = priced_cost(program.kernel.meter, prices, program.kernel.topology)
+    hop = equivalent(program.stack, cost, point.precoders)
+    caused = hop.dual().all_heard(reverse_factors(hop, point.factors, weights))
+    return whitener(hop.all_heard(point.factors)) @ hop.direct(), caused
+
+
+def _target_slopes(program: MinPower, point: Point, multipliers: Array) -> Array:
+    """The weight at which polite water-filling (46) would open the link's first stream."""
+    channel, caused = _first_stream(program, point, multipliers)
+    return ratio(1.0, svd(channel @ adjoint(whitener(caused)))[1][..., 0] ** 2, otherwise=np.inf)
+
+
+def _budget_slopes(program: MaxRate, vector: Array, multipliers: Array, threshold: float) -> Array:
+    """Infinite where the first bit of amplitude adds to a signal already there; else the gain of a new stream."""
+    kernel, closed = program.kernel, 1.0 * (program.bounds == 0)
+    sweep = kernel.sweep(vector)
+    point, slope = sweep.point, sweep.gradient(program.weights, multipliers)
+    channel, caused = _first_stream(program, point, multipliers)
+    gain = program.weights[..., None, None] * gram(adjoint(channel)) - caused  # the gradient over Σ
+    result = np.zeros(closed.shape)
+    for n in np.flatnonzero(closed.any(0)):
+        own = closed * (np.arange(closed.shape[1]) == n)
+        for layer, gauge in enumerate(kernel.meter):
+            part, gradient = ([p.factors, *p.precoders][layer] for p in (point, slope))
+            blocks = kernel.topology.blocks(layer) if layer else True
+            cost, others = (gauge.priced(prices, part.shape[1:-1]) * blocks for prices in (own, closed - own))
+            opened = forbidden(cost + others) - forbidden(others)
+            pull, size = (layer_norm(m).ravel() for m in (opened @ gradient * blocks, part))
+            result[pull * size > threshold * program.read(sweep)[0], n] = np.inf
+            if layer == 0:
+                values, vectors = eigen(sandwich(opened, cost))
+                usable = values > NULL * np.abs(cost).max((-1, -2))[..., None]
+                basis = vectors * np.sqrt(ratio(1.0, values * usable))[..., None, :]
+                result[:, n] = np.maximum(result[:, n], eigen(sandwich(adjoint(basis), gain))[0].max((1, 2)))
+    return result
+
+
+def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Array:
+    """Where zero budgets silence the network: solve with one of them ever smaller, until the rate is linear in it."""
+    result = np.zeros(program.bounds.shape)
+    for n in np.flatnonzero((program.bounds == 0).any(0)):
+        active = np.flatnonzero(program.bounds[:, n] == 0)
+        for budget in 1e-3 ** np.arange(10):
+            part = take(program, active)
+            part = part._replace(bounds=np.where(np.arange(result.shape[1]) == n, budget, part.bounds))
+            value = part.read(part.kernel.sweep(solve(part).vector))[0]
+            result[active, n] = value / budget
+            active = active[value > 1e-5 * part.weights.max(-1)]
+            if not len(active):
+                break
+    return result
+
+
+def with_zero_bounds(program: Program, outcome: Outcome, tolerance: float, solve: Callable[[Program], Outcome]) -> Array:
+    """The outcome's multipliers, with those of zero bounds filled in."""
+    multipliers, closed = outcome.multipliers, program.bounds == 0
+    if not closed.any():
+        return multipliers
+    if isinstance(program, MinPower):
+        slopes = _target_slopes(program, program.kernel.layout.unpack(outcome.vector), multipliers)
+    else:
+        slopes = _budget_slopes(program, outcome.vector, multipliers, 10 * tolerance)
+        if len(silent := np.flatnonzero(~outcome.vector.any(-1))):
+            slopes[silent] = _opening_slopes(take(program, silent), solve)
+    return np.where(closed, slopes, multipliers)

@@ -1,0 +1,127 @@
+"""Starting designs for P1 and P2."""
+
+import numpy as np
+
+from afrelay.constrained.programs import MaxRate, MinPower, Program, feasible
+from afrelay.constrained.augmented import P
+from afrelay.constrained.repair import onto_limits, onto_targets
+from afrelay.constrained.scaling import Shaper, scale_around, times
+from afrelay.duality.equivalence import paths
+from afrelay.model.batch import choose
+from afrelay.model.kernel import Kernel, Sweep
+from afrelay.model.linalg import Array, adjoint, eigen, gram, layer_norm, pad, ratio, svd, whitener
+from afrelay.model.stack import Point
+from afrelay.model.start import random_point, scale_layer, spend_evenly
+
+INTERIOR = 0.9  # the paper's methods start with this much of each budget, or its inverse times each target
+
+
+def _level_for_targets(program: MinPower, point: Point) -> Point:
+    """Let every layer spend the same, and so much that the links would meet their targets but for each other."""
+    kernel, wanted = program.kernel, program.wanted()
+    relay_noise = np.arange(kernel.disturbs.shape[-1]) >= wanted.shape[1] * kernel.layout.streams
+    quiet = kernel._replace(disturbs=kernel.disturbs[:1] * relay_noise)
+    # Begin where the first hop has a signal-to-noise ratio of one.
+    heard = whitener(program.stack.noise.relays[0])[:, None] if point.precoders else kernel.onward[0][:, None]
+    snr = (np.abs(heard @ kernel.first @ point.factors) ** 2).sum((1, 2, 3))
+    amount = ratio(kernel.spent_by_layer(point)[0, :, 0], snr, otherwise=1)
+    for _ in range(6):
+        point = spend_evenly(kernel, point, amount)
+        rates = Sweep(quiet, point).rates
+        needed, got = (np.log(np.expm1(np.minimum(r / kernel.layout.streams, 200))) for r in (program.bounds, rates))
+        usable = wanted & (rates > 0)
+        gap = ratio(np.where(usable, needed - got, 0).sum(-1), usable.sum(-1))
+        amount = amount * np.exp(gap / np.where(got.max(-1) > 0, 1, kernel.topology.hops))
+    return spend_evenly(kernel, point, amount)
+
+
+def powered(program: Program, shaped: list[Shaper], beams: Point) -> Point:
+    """Beams of any size as a design of the right power: on the limits of P1, or near the targets of P2."""
+    kernel = program.kernel
+    point = Point(
+        times(shaped[0].forward, beams.factors),
+        [times(shaper.forward, f) for shaper, f in zip(shaped[1:], beams.precoders, strict=True)],
+    )
+    if isinstance(program, MinPower):
+        return _level_for_targets(program, point)
+    for layer in range(kernel.topology.hops):  # first alone, so that the layers share a common limit evenly
+        load = ratio(kernel.spent_by_layer(point)[layer], program.bounds).max(-1, keepdims=True)
+        point = scale_layer(point, layer, ratio(1.0, load))
+    return onto_limits(program, point)
+
+
+def _unit(matrix: Array) -> Array:
+    return ratio(matrix, np.linalg.norm(matrix, axis=(-1, -2), keepdims=True))
+
+
+def matched_beams(program: Program, shaped: list[Shaper]) -> Point:
+    """The structured guess. Each relay sends the strongest modes that it hears along the strongest that lead
+    onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
+    """
+    stack, topology = program.stack, program.kernel.topology
+    wanted = program.wanted()[..., None, None]
+    last = whitener(stack.noise.links) @ stack.last
+
+    def shape(channel: Array, shaper: Shaper) -> Array:
+        return adjoint(times(adjoint(shaper.forward) if shaper.forward.shape[-1] > 1 else shaper.forward, adjoint(channel)))
+
+    first = shape(stack.first, shaped[0])
+    incoming = [gram(first).sum(1), *(gram(shape(h, s)) for h, s in zip(stack.middle, shaped[1:], strict=False))]
+    outgoing = [*stack.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
+    precoders = []
+    for q in range(1, topology.hops):
+        onward = gram(adjoint(shape(outgoing[q - 1], shaped[q])))
+        precoder = np.zeros(onward.shape, complex)
+        for node in topology.nodes(q):
+            modes_in, modes_out = (eigen(matrix[:, node, node])[1] for matrix in (incoming[q - 1], onward))
+            precoder[:, node, node] = modes_out @ adjoint(modes_in)
+        precoders.append(precoder)
+    real = [_unit(times(s.forward, f)) for s, f in zip(shaped[1:], precoders, strict=True)]
+    path = paths(stack._replace(last=last), real)[0] if real else last
+    beams = svd(path @ first)[2]
+    return Point(pad(beams, first.shape[-1], program.kernel.layout.streams), precoders)
+
+
+def _unit_layers(point: Point) -> list[Array]:
+    parts = [point.factors, *point.precoders]
+    return [ratio(part, layer_norm(part)) for part in parts]
+
+
+def _random(program: Program, seed: int, number: int) -> Point:
+    return random_point(program.kernel.topology, program.kernel.layout.streams, seed, number, len(program.bounds))
+
+
+def _blend(point: Point, other: Point, share: float) -> Point:
+    factors, *precoders = (a + share * b for a, b in zip(_unit_layers(point), _unit_layers(other), strict=True))
+    return Point(factors, precoders)
+
+
+def numbered_start(program: Program, shaped: list[Shaper], seed: int, number: int) -> Array:
+    """Start 0 is the structured guess, with a little randomness to break its symmetries. The others are random."""
+    beams = _random(program, seed, number)
+    if number == 0:
+        beams = _blend(matched_beams(program, shaped), beams, 0.02)
+    elif number > 1:  # favor some links and streams over others, since good optima often silence some
+        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
+        links, streams = beams.factors.shape[1], beams.factors.shape[3]
+        favor = generator.standard_normal((links, 1, 1)) + generator.standard_normal((links, 1, streams))
+        beams = beams._replace(factors=beams.factors * np.exp(P('FAV',1.0) * favor))
+    return program.kernel.layout.pack(powered(program, shaped, beams))
+
+
+def given_start(program: Program, shaped: list[Shaper], initial: Array, seed: int) -> Array:
+    """A user's design, nudged so that what is exactly zero can grow. Where it is dead, the structured guess."""
+    layout, guess = program.kernel.layout, numbered_start(program, shaped, seed, 0)
+    scaling, variables = scale_around(program, shaped, layout.unpack(initial))
+    nudged = layout.pack(scaling.point(_blend(variables, _random(program, seed, 0), 1e-3)))
+    rates, usual = (program.kernel.sweep(vector).rates * program.wanted() for vector in (nudged, guess))
+    return choose(rates.sum(-1) > 1e-6 * usual.sum(-1), nudged, guess)
+
+
+def made_interior(program: Program, vector: Array) -> tuple[Array, Array]:
+    """The design repaired for bounds that are a little tighter, and whether that left it strictly feasible."""
+    tighter, layout = program._replace(bounds=program.bounds * INTERIOR**program.sign), program.kernel.layout
+    point = layout.unpack(vector)
+    point = onto_limits(tighter, point, False) if isinstance(tighter, MaxRate) else onto_targets(tighter, point)
+    inside = feasible(tighter, Sweep(program.kernel, point))
+    return choose(inside, layout.pack(point), vector), inside
