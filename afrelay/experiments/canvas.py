@@ -7,8 +7,11 @@ from matplotlib.patches import Circle, FancyArrowPatch, Rectangle
 
 Point = tuple[float, float]
 
-LINE = 0.7  # points
 SUM = 0.065  # the radius of an adder
+
+_LINE: dict[str, Any] = {"color": "k", "linewidth": 0.7, "zorder": 1}
+_ARROW = _LINE | {"mutation_scale": 7, "shrinkA": 0, "shrinkB": 0}
+_SHAPE: dict[str, Any] = {"facecolor": "white", "edgecolor": "k", "linewidth": 0.7, "zorder": 2}
 
 
 def abridged(count: int, most: int) -> list[int | None]:
@@ -44,21 +47,21 @@ class Canvas:
         self.axes.plot([x] * 3, centered(3, y, 0.05), "k.", markersize=1.8)
 
     def line(self, *points: Point, **style: Any) -> None:
-        self.axes.plot(*zip(*points, strict=True), **{"color": "k", "linewidth": LINE, "zorder": 1} | style)
+        self.axes.plot(*zip(*points, strict=True), **_LINE | style)
 
     def arrow(self, start: Point, end: Point, backward: bool = False, **style: Any) -> None:
-        style = {"color": "k", "linewidth": LINE, "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0} | style
+        style = _ARROW | style
         self.axes.add_patch(FancyArrowPatch(start, end, arrowstyle="<|-" if backward else "-|>", **style))
 
     def box(self, x: float, y: float, width: float, height: float, label: str = "", **style: Any) -> None:
-        style = {"facecolor": "white", "edgecolor": "k", "linewidth": LINE, "zorder": 2} | style
+        style = _SHAPE | style
         self.axes.add_patch(Rectangle((x - width / 2, y - height / 2), width, height, **style))
         if label:
             self.text(x, y + 0.01, label)
 
     def adder(self, x: float, y: float, noise: str) -> None:
         """A sum, with noise that enters from above."""
-        self.axes.add_patch(Circle((x, y), SUM, facecolor="white", edgecolor="k", linewidth=LINE, zorder=2))
+        self.axes.add_patch(Circle((x, y), SUM, **_SHAPE))
         self.line((x - 0.6 * SUM, y), (x + 0.6 * SUM, y), zorder=3)
         self.line((x, y - 0.6 * SUM), (x, y + 0.6 * SUM), zorder=3)
         self.arrow((x, y - 0.19), (x, y - SUM))
