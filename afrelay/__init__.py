@@ -6,6 +6,7 @@ Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, 
 from afrelay.constrained.solve import maximize_rate, minimize_power
 from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
+from afrelay.files.results import load_result, save_result
 from afrelay.model.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
 from afrelay.model.network import Network
 from afrelay.model.quantities import Cost, Design, Limit, Noise
@@ -33,11 +34,13 @@ __all__ = [
     "hop_limits",
     "interference_limit",
     "load_channel",
+    "load_result",
     "maximize_lagrangian",
     "maximize_rate",
     "minimize_power",
     "multiple_access",
     "node_limits",
     "rayleigh",
+    "save_result",
     "total_limit",
 ]
