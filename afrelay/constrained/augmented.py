@@ -20,31 +20,37 @@ from afrelay.model.batch import copy, put, take
 from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, inner
 
-import os
-P=lambda k,d: float(os.environ.get(k,d))
-STIFFNESS = P('ST',4.0)  # a constraint's first penalty, as a multiple of its elasticity
-MAX_STEP = P('MS',0.5)  # each layer's variables have norm 1
+STIFFNESS = 4.0  # a constraint's first penalty, as a multiple of its elasticity
+MAX_STEP = 0.5  # each layer's variables start with norm 1
+MAX_NORM = 10.0  # of the variables; past it they need scaling anew
 HOPELESS = 1e5  # an elasticity at which targets look infeasible
-DROP=P('DROP',.3);ETA=P('ETA',1); SLOW=P('SLOW',.5); FLOOR=P('FLOOR',.1);GROW=P('GROW',2); TIGHT=P('TIGHT',.1)
 
 
 class Duals(NamedTuple):
-    """(B, N) each."""
+    """What is known of each constraint, (B, N)."""
 
     elasticities: Array
     stiffness: Array
-    error: Array  # how far each constraint was from settled at the last update
+    error: Array  # how far it was from settled at the last update
+    share: Array  # a guess at its part of the total elasticity
 
     @classmethod
-    def first(cls, program: Program) -> "Duals":
-        """Equal elasticities."""
-        counted = program.bounds > 0
-        share = counted / np.maximum(counted.sum(-1, keepdims=True), 1)
-        return cls(share, np.full(share.shape, STIFFNESS), np.full(share.shape, np.inf))
+    def first(cls, share: Array) -> "Duals":
+        """Elasticities that sum to one."""
+        return cls(share.copy(), np.full(share.shape, STIFFNESS), np.full(share.shape, np.inf), share)
 
     def penalties(self) -> Array:
         """ρ. A constraint that matters little is held lightly, which keeps the problem well conditioned."""
-        return self.stiffness * (self.elasticities + FLOOR * self.elasticities.mean(-1, keepdims=True) + 1e-6)
+        total = np.maximum(self.elasticities.sum(-1, keepdims=True), 0.5)
+        return self.stiffness * (self.elasticities + 0.1 * total * self.share + 1e-200)
+
+    def update(self, estimate: Array, error: Array, where: Array) -> None:
+        """The method of multipliers, with a stiffer penalty for a constraint that is slow to settle."""
+        rows = where[:, None]
+        slow = rows & (error > 0.5 * self.error) & (error > 0.3 * error.max(-1, keepdims=True))
+        np.copyto(self.stiffness, np.minimum(2 * self.stiffness, 1e4), where=slow)
+        np.copyto(self.error, error, where=rows)
+        np.copyto(self.elasticities, estimate, where=rows)
 
 
 class Reading(NamedTuple):
@@ -58,7 +64,9 @@ class Reading(NamedTuple):
     value: Array
 
 
-def read(program: Program, scaling: Scaling, variables: Array, elasticities: Array, penalties: Array) -> Reading:
+def read(
+    program: Program, scaling: Scaling, variables: Array, elasticities: Array, penalties: Array
+) -> Reading:
     """Evaluate."""
     layout = program.kernel.layout
     sweep = Sweep(program.kernel, scaling.point(layout.unpack(variables.view(complex))))
@@ -72,71 +80,86 @@ def read(program: Program, scaling: Scaling, variables: Array, elasticities: Arr
     return Reading(variables, merit, layout.pack(gradient).view(float), excess, estimate, value)
 
 
-def _update(duals: Duals, here: Reading, penalties: Array, where: Array) -> None:
-    """The method of multipliers, with a stiffer penalty for a constraint that is slow to settle."""
-    error = np.abs(here.estimate - duals.elasticities) / penalties
-    slow = (error > SLOW * duals.error) & (error > 0.3 * error.max(-1, keepdims=True))
-    rows = where[:, None]
-    np.copyto(duals.stiffness, np.minimum(duals.stiffness * GROW, 1e4), where=rows & slow)
-    np.copyto(duals.error, error, where=rows)
-    np.copyto(duals.elasticities, here.estimate, where=rows)
+def _norm(vectors: Array) -> Array:
+    return np.sqrt(np.vecdot(vectors, vectors))
 
 
+def _judge_step(here: Reading, there: Reading, step: Array, memory: Memory, tick: int) -> tuple[Array, Array]:
+    """The line search. Returns whether each step is taken, and the factor on its length; 0 starts afresh."""
+    slope, new_slope = np.vecdot(step, here.gradient), np.vecdot(step, there.gradient)
+    rise = there.merit - here.merit
+    downhill = (slope < 0) & np.isfinite(rise + new_slope)
+    # Near the end the merit changes by less than its rounding, and the slopes must decide.
+    taken = downhill & ((rise <= 1e-4 * slope) | ((rise < 1e-13) & (new_slope < -0.9 * slope)))
+    curved = taken & (new_slope > 0.999 * slope)
+    memory.remember(tick, step, there.gradient - here.gradient, curved)
+    shorter = np.fmin(np.fmax(slope / (2 * (slope - rise)), 0.1), 0.5)  # the minimum of a parabola
+    if (slope > 0).any():  # rounding has spoiled the matrix
+        memory.forget(slope > 0)
+    return taken, np.where(curved, 0, np.where(taken, 4, shorter))
+
+
+class Effort(NamedTuple):
+    """How far one run of `minimize` goes."""
+
+    steepness: float  # the gradient's norm at which it may stop
+    error: float  # and the constraints' error
+    ticks: int
+    memory: int  # pairs
+    precision: type  # of the memory
+
+
+# Called after each tick with the positions still held, their scaling and reading, and two masks over them:
+# those that are running, and those whose multipliers were updated.
 Observer = Callable[[Array, Scaling, Reading, Array, Array], None]
 
 
 def minimize(
-    program: Program, scaling: Scaling, variables: Array, duals: Duals, memory: Memory, tolerance: float, precision: float, ticks: int, observe: Observer
+    program: Program, scaling: Scaling, variables: Array, duals: Duals, effort: Effort, observe: Observer
 ) -> tuple[Reading, Duals]:
-    """Run until the gradient and the constraints are within tolerance, or for this many ticks."""
+    """Run each realization until its gradient and its constraints are settled, or it can go no further."""
+    count, size = variables.shape
+    memory = Memory.empty(count, size, effort.memory, effort.precision)
     duals, penalties = copy(duals), duals.penalties()
     here = read(program, scaling, variables, duals.elasticities, penalties)
     final = copy((here, duals))
-    index, running = np.arange(len(variables)), np.isfinite(here.merit)
-    length, renew, reference = np.ones(len(index)), np.ones(len(index), bool), np.zeros(len(index))
-    for tick in range(ticks + 1):
-        steepness = np.sqrt(np.vecdot(here.gradient, here.gradient))
-        reference = np.where(renew, steepness, reference)
-        shift = here.estimate - duals.elasticities
-        error = np.abs(shift / penalties).max(-1)
-        settled = (steepness < tolerance) & (error < precision)
-        stop = running & (settled | (length < 1e-12) | (here.estimate.max(-1) > HOPELESS) | (tick == ticks))
+    index, running = np.arange(count), np.isfinite(here.merit)
+    length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
+    for tick in range(effort.ticks + 1 if running.any() else 0):
+        if np.count_nonzero(running) < 0.8 * len(running):  # copying costs more than a few idle passengers
+            held = program, scaling, here, duals, memory, penalties, index, running, length, renew, reference
+            held = take(held, np.flatnonzero(running))
+            program, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held
+        steepness, shift = _norm(here.gradient), here.estimate - duals.elasticities
+        error = np.abs(shift) / np.sqrt(penalties * penalties.max(-1, keepdims=True))
+        stop = (steepness < effort.steepness) & (error < effort.error).all(-1)
+        stop |= (
+            (length < 1e-12) | (duals.elasticities > HOPELESS).any(-1) | (_norm(here.variables) > MAX_NORM)
+        )
+        stop = running & (stop | (tick == effort.ticks))
         if stop.any():
             put(final, index[stop], take((here, duals), np.flatnonzero(stop)))
             running &= ~stop
-        if not running.any():
-            break
-        if running.mean() < 0.85:
-            keep = np.flatnonzero(running)
-            program, scaling, here, duals, memory, penalties = take((program, scaling, here, duals, memory, penalties), keep)
-            index, running, length, reference, steepness, shift = take((index, running, length, reference, steepness, shift), keep)
+            if not running.any():
+                break
 
-        renew = steepness < np.minimum(DROP * reference, ETA*np.sqrt(np.vecdot(shift, shift)))
+        # Update the multipliers once the gradient has fallen, and is smaller than the update would be.
+        reference = np.where(renew, steepness, reference)
+        # Large multipliers wait for a nearly stationary point, lest they run away from targets that can be met.
+        renew = steepness < np.minimum(0.3 * reference, _norm(shift))
+        renew &= steepness < 1 + 1e-3 * _norm(duals.elasticities)
         if renew.any():
-            _update(duals, here, penalties, renew)
+            duals.update(here.estimate, error, renew)
             penalties = duals.penalties()
         step = memory.apply(here.gradient)
-        size = np.sqrt(np.vecdot(step, step))
-        length = np.minimum(length, MAX_STEP / size)
+        length = np.fmin(length, MAX_STEP / _norm(step))
         step *= np.where(renew, 0, -length)[:, None]
-        slope = np.vecdot(step, here.gradient)
         there = read(program, scaling, here.variables + step, duals.elasticities, penalties)
-
-        rise, new_slope = there.merit - here.merit, np.vecdot(step, there.gradient)
-        sound = np.isfinite(rise + new_slope)
-        # Near the end the merit changes by less than its rounding, and the slopes must decide.
-        moved = sound & (slope < 0) & ((rise <= 1e-4 * slope) | ((rise < 1e-13) & (new_slope < -0.9 * slope)))
-        curved = moved & (new_slope > 0.999 * slope)
-        memory.remember(tick, np.where(sound[:, None], step, 0), np.where(sound[:, None], there.gradient - here.gradient, 0), curved)
-        lost = ~renew & ~(slope < 0)
-        if lost.any():
-            memory.forget(lost)
-        shorter = np.fmin(np.fmax(slope / (2 * (slope - rise)), 0.1), 0.5)  # the minimum of a parabola
-        length = np.where(renew | curved, 1, length * np.where(moved, 4, shorter))
-        accepted = moved | renew
-        if not accepted.all():
-            back = np.flatnonzero(~accepted)
-            put(there, back, take(here, back))
+        taken, factor = _judge_step(here, there, step, memory, tick)
+        length = np.where(renew | (factor == 0), 1, length * factor)
+        if len(refused := np.flatnonzero(~(taken | renew))):
+            for new, old in zip(there, here, strict=True):
+                new[refused] = old[refused]
         here = there
         observe(index, scaling, here, running, renew)
     return final

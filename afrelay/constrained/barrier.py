@@ -18,12 +18,11 @@ from afrelay.model.result import Status, statuses
 from afrelay.primal.ga import advance
 from afrelay.primal.lagrangian import fresh, restart
 from afrelay.primal.settings import Settings
-from afrelay.constrained.augmented import P
 
 TOLERANCE = 0.01
-FIRST_GAP = P('FG',0.5)  # N / t at the start, relative to the objective
-GROWTH = P('GR',3.0)  # of t, once a centering is done
-CENTERED = P('CE',1.0)  # a centering is done at a steepness of this many gaps
+FIRST_GAP = 0.25  # N / t at the start, relative to the objective
+GROWTH = 3.0  # of t, once a centering is done
+CENTERED = 0.25  # a centering is done at a steepness of this many gaps
 
 
 class Barrier(NamedTuple):
@@ -60,7 +59,9 @@ def barrier(program: Program, start: Array, tolerance: float, settings: Settings
     while len(active):
         part = take(objective, active)
         gap = constraints * part.softness
-        after = climb(advance, part, restart(part, take(state, active)), CENTERED * gap, settings, ledger, active)
+        after = climb(
+            advance, part, restart(part, take(state, active)), CENTERED * gap, settings, ledger, active
+        )
         stalled = (after.vector == state.vector[active]).all(-1)
         put(state, active, after)
         steep = steepness(part, after)

@@ -30,8 +30,9 @@ class Memory(NamedTuple):
         """Replace the oldest pair: with this one where `keep`, which needs s · y > 0, and elsewhere with none."""
         slot, curvature = tick % self.steps.shape[1], np.vecdot(step, change)
         # A pair may be scaled freely. With s · y = 1, R has a unit diagonal and suits single precision.
-        unit = np.where(keep, curvature, np.inf)[:, None] ** -0.5
+        unit = curvature[:, None] ** -0.5
         self.steps[:, slot], self.changes[:, slot] = step * unit, change * unit
+        self.steps[~keep, slot] = self.changes[~keep, slot] = 0
         self.solver[:, slot] = self.solver[:, :, slot] = 0
         self.solver[:, :, slot] = -np.matvec(self.solver, np.matvec(self.steps, self.changes[:, slot]))
         self.solver[:, slot, slot] = keep

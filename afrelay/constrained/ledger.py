@@ -79,4 +79,6 @@ class Ledger:
         history = np.zeros((len(self.work), self.iterations.max() + 1))
         for index, steps, objective in self._noted:
             history[index, steps] = objective
-        return np.take_along_axis(history, np.minimum(np.arange(history.shape[1]), self.iterations[:, None]), 1)
+        return np.take_along_axis(
+            history, np.minimum(np.arange(history.shape[1]), self.iterations[:, None]), 1
+        )

@@ -1,5 +1,7 @@
 """Algorithm LLDM (§IV-A): quasi-Newton steps on the multipliers, around any primal algorithm."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,17 +11,19 @@ from afrelay.constrained.ledger import Ledger, Outcome
 from afrelay.constrained.programs import MinPower, Program, measure
 from afrelay.constrained.repair import power_response
 from afrelay.model.batch import choose, put, take
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, inner, inverse, ratio, row_power
+from afrelay.model.kernel import Sweep
+from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, inner, inverse, ratio
 from afrelay.model.result import Status, statuses
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, fresh
 from afrelay.primal.settings import Settings
-from afrelay.constrained.augmented import P
 
 TOLERANCE = 0.01
 ALPHA, BETA, HALVINGS = 0.25, 0.2, 2  # α⁽⁰⁾, β and m_t⁰ of the step rule
-DEAD = P('DEAD',0.05)  # a design whose sum rate is under this share of the start's is on its way to zero
-DEAD_HALVINGS = P('DH',4)
-GOAL=P('GOAL',.1); AMIN=P('AMIN',0); RS=P('RS',1.3)
+DEAD = 0.25  # a design whose sum rate is under this share of the start's is on its way to zero
+DEAD_HALVINGS = 4  # of a step that leads there, before the run begins again from its best design
+RETREAT = 1.3  # the factor by which the multipliers then make rate cheaper
+INNER_GOAL = 0.1  # an inner loop may stop at a steepness of this share of the residual (43)
+
 
 class Iterate(NamedTuple):
     """The end of an inner loop."""
@@ -65,15 +69,46 @@ def bfgs(hessian: Array, p: Array, q: Array) -> Array:
     return choose(inner(q, p) > 0, hessian + term(q) - term(np.matvec(hessian, p)), hessian)
 
 
-def first_multipliers(program: Program, vector: Array) -> Array:
+def first_multipliers(program: Program, sweep: Sweep) -> Array:
     """λ⁽⁰⁾, scaled to the problem: prices at which the start gains about as much from power as it pays."""
-    sweep = program.kernel.sweep(vector)
     response = power_response(sweep.reception, sweep.signals, program.kernel.layout.streams)
     if isinstance(program, MinPower):
         gains = response.sum((1, 2))
         return np.ones_like(program.bounds) * ratio(sweep.spent[:, 0], gains, otherwise=1)[:, None]
     gains = inner(program.weights, response.sum(-1))
     return np.where(gains > 0, gains, 1)[:, None] / (program.bounds.shape[1] * program.bounds)
+
+
+class Search(NamedTuple):
+    """The outer loop's state."""
+
+    now: Iterate
+    hessian: Array  # J
+    alpha: Array
+    halvings: Array  # m_t, for the step being tried
+    alive: Array  # the least sum rate of a design that is not dying
+
+
+InnerLoop = Callable[[Array, State, Array], Iterate]  # from multipliers, a state and a goal for the steepness
+
+
+def try_step(search: Search, inner_loop: InnerLoop, best: Array, sign: int) -> tuple[Search, Array]:
+    """Step 2 and the step rule: one trial for each realization. Returns the search, and who moved."""
+    now, hessian, alpha, halvings, alive = search
+    step = alpha * 0.5**halvings
+    multipliers = now.multipliers + step[:, None] * direction(hessian, now.slack, now.multipliers)  # (41)
+    again = ~(now.sum_rate >= alive) | (halvings > DEAD_HALVINGS)
+    multipliers = choose(again, now.multipliers * RETREAT**-sign, multipliers)
+    state = now.state._replace(vector=choose(again, best, now.state.vector))
+    trial = inner_loop(multipliers, state, INNER_GOAL * now.residual)
+
+    passes = (trial.dual_value <= now.dual_value) | (halvings >= HALVINGS) | (trial.residual <= now.residual)
+    moved = again | (passes & (trial.sum_rate >= alive))
+    updated = bfgs(hessian, multipliers - now.multipliers, trial.slack - now.slack)
+    updated = choose(again, first_hessian(trial.slack, multipliers), updated)
+    smoothed = np.where(again, ALPHA, (1 - BETA) * alpha + BETA * step)
+    onward = Search(trial, updated, smoothed, 0 * halvings, alive)
+    return choose(moved, onward, search._replace(halvings=halvings + 1)), moved
 
 
 def lldm(
@@ -90,38 +125,29 @@ def lldm(
         sweep = part.kernel.sweep(state.vector)
         value, slack = measure(part, sweep)
         residual, dual_value = residual_error(multipliers, slack), value + inner(multipliers, slack)
-        return Iterate(multipliers, state, slack, dual_value, residual, sweep.rates.sum(-1), steepness(problem, state))
+        return Iterate(
+            multipliers, state, slack, dual_value, residual, sweep.rates.sum(-1), steepness(problem, state)
+        )
 
-    count = len(start)
-    active = np.arange(count)
-    sweep = program.kernel.sweep(start)
-    alive = DEAD * sweep.rates.sum(-1)
-    multipliers = first_multipliers(program, start)
-    now = inner_loop(active, multipliers, fresh(start), GOAL*0.1*program.read(sweep)[0])
-    ledger.note_best(active, 0)
+    count, everyone, sweep = len(start), np.arange(len(start)), program.kernel.sweep(start)
+    now = inner_loop(everyone, first_multipliers(program, sweep), fresh(start), 0.01 * program.read(sweep)[0])
     hessian = first_hessian(now.slack, now.multipliers)
-    alpha, halvings = np.full(count, ALPHA), np.zeros(count)
+    search = Search(now, hessian, np.full(count, ALPHA), np.zeros(count), DEAD * sweep.rates.sum(-1))
     while True:
-        converged = (now.residual < tolerance) & (now.steepness < 10*tolerance) & (now.sum_rate >= alive)
-        active = np.flatnonzero(~converged & ledger.solvent(np.arange(count)))
+        # (43) means something only at a point that is nearly stationary, and is not the zero design.
+        converged = (
+            (now.residual < tolerance) & (now.steepness < 10 * tolerance) & (now.sum_rate >= search.alive)
+        )
+        active = np.flatnonzero(~converged & ledger.solvent(everyone) & np.isfinite(ledger.score))
         if not len(active):
             break
-        last = take(now, active)
-        step = alpha[active] * 0.5 ** halvings[active]
-        multipliers = last.multipliers + step[:, None] * direction(hessian[active], last.slack, last.multipliers)  # (41)
-        again = ~(last.sum_rate >= alive[active]) | (halvings[active] > DEAD_HALVINGS)
-        multipliers = choose(again, last.multipliers * RS**-program.sign, multipliers)
-        state = last.state._replace(vector=choose(again, ledger.best[active], last.state.vector))
-        trial = inner_loop(active, multipliers, state, GOAL * np.maximum(last.residual, tolerance))
-        passes = (trial.dual_value <= last.dual_value) | (halvings[active] >= HALVINGS) | (trial.residual <= last.residual)
-        accepted = again | (passes & (trial.sum_rate >= alive[active]))
-        halvings[active] = np.where(accepted, 0, halvings[active] + 1)
-        updated = bfgs(hessian[active], multipliers - last.multipliers, trial.slack - last.slack)
-        updated = choose(again, first_hessian(trial.slack, multipliers), updated)
-        smoothed = np.where(again, ALPHA, np.maximum((1 - BETA) * alpha[active] + BETA * step, AMIN))
-        put((now, hessian, alpha), active[accepted], take((trial, updated, smoothed), np.flatnonzero(accepted)))
-        ledger.note_best(active[accepted])
-    ledger.note_best(np.arange(count), 0)
+        after, moved = try_step(
+            take(search, active), partial(inner_loop, active), ledger.best[active], program.sign
+        )
+        put(search, active, after)  # and so into `now`
+        ledger.note_best(active[moved])
+    ledger.note_best(everyone)
     status = statuses(count, Status.OUT_OF_WORK)
     status[converged] = Status.CONVERGED
+    status[~converged & (now.residual < tolerance)] = Status.NOT_STATIONARY
     return Outcome(ledger.best, now.multipliers, now.residual, status)

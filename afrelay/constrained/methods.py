@@ -31,7 +31,11 @@ def paper_start(program: Program, seed: int, number: int, initial: Array | None 
     If those beams cannot meet the targets of P2 at any power, the default solver supplies some that can.
     """
     shaped = shapers(program)
-    start = numbered_start(program, shaped, seed, number + 1) if initial is None else given_start(program, shaped, initial, seed)
+    start = (
+        numbered_start(program, shaped, seed, number + 1)
+        if initial is None
+        else given_start(program, shaped, initial, seed)
+    )
     start, inside = made_interior(program, start)
     for margin in (INTERIOR, 0.999):
         if isinstance(program, MinPower) and len(stuck := np.flatnonzero(~inside)):
@@ -43,7 +47,13 @@ def paper_start(program: Program, seed: int, number: int, initial: Array | None 
 
 
 def run(
-    method: str, program: Program, start: Array, tolerance: float, budget: int, settings: Settings, scored: bool = False
+    method: str,
+    program: Program,
+    start: Array,
+    tolerance: float,
+    budget: int,
+    settings: Settings,
+    scored: bool = False,
 ) -> tuple[Outcome, Ledger]:
     """One method from one start. The paper's methods are always `scored` along the way."""
     ledger, everyone = Ledger(program, start, budget), np.arange(len(start))
@@ -59,12 +69,20 @@ def run(
         outcome = barrier.barrier(program, start, tolerance, settings, ledger)
     else:
         outcome = lldm.lldm(program, start, ALGORITHMS[LLDM[method]], tolerance, settings, ledger)
-    outcome.status[np.isinf(ledger.score)] = Status.INFEASIBLE if isinstance(program, MinPower) else Status.FAILED
+    outcome.status[np.isinf(ledger.score)] = (
+        Status.INFEASIBLE if isinstance(program, MinPower) else Status.FAILED
+    )
     return outcome, ledger
 
 
 def best_of_starts(
-    method: str, program: Program, starts: int, initial: Array | None, seed: int, tolerance: float, budget: int
+    method: str,
+    program: Program,
+    starts: int,
+    initial: Array | None,
+    seed: int,
+    tolerance: float,
+    budget: int,
 ) -> tuple[Outcome, Ledger, Array]:
     """Run all starts as one batch. Returns each realization's best outcome, and its position in the ledger."""
     count, shaped = len(program.bounds), shapers(program)
@@ -73,10 +91,16 @@ def best_of_starts(
         given = None if number else initial
         if method != "auto":
             return paper_start(program, seed, number, given)
-        return numbered_start(program, shaped, seed, number) if given is None else given_start(program, shaped, given, seed)
+        return (
+            numbered_start(program, shaped, seed, number)
+            if given is None
+            else given_start(program, shaped, given, seed)
+        )
 
     many = take(program, np.tile(np.arange(count), starts))
-    outcome, ledger = run(method, many, np.concatenate([start(n) for n in range(starts)]), tolerance, budget, Settings())
+    outcome, ledger = run(
+        method, many, np.concatenate([start(n) for n in range(starts)]), tolerance, budget, Settings()
+    )
     if method == "auto":
         sweep = many.kernel.sweep(outcome.vector)
         keys = [-outcome.residual, score(many, sweep), outcome.status == Status.CONVERGED]

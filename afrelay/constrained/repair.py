@@ -16,7 +16,9 @@ NEWTON_STEPS = 50
 def _owners(topology: Topology, layer: int) -> Array:
     """(antennas, nodes): which node each of a gauge's antennas belongs to."""
     sources = np.repeat([source for source, _ in topology.links], max(topology.tx))
-    return np.equal.outer(topology.owner(layer) if layer else sources, np.arange(len(topology.antennas[layer])))
+    return np.equal.outer(
+        topology.owner(layer) if layer else sources, np.arange(len(topology.antennas[layer]))
+    )
 
 
 def onto_limits(program: MaxRate, point: Point, binding: Array | bool = True) -> Point:

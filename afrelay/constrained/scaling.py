@@ -66,7 +66,9 @@ def shapers(program: Program) -> list[Shaper]:
             result.append(Shaper(ratio(1.0, root), root))
             continue
         blocks = topology.blocks(layer) if layer else True
-        barred = forbidden(gauge.priced(ratio(closed, gauge.all_diagonals().sum(-1)), shape) * blocks) * blocks
+        barred = (
+            forbidden(gauge.priced(ratio(closed, gauge.all_diagonals().sum(-1)), shape) * blocks) * blocks
+        )
         free = (np.eye(shape[-1]) - barred) * usable[..., None] * usable[..., None, :]
         free = np.where(np.abs(diagonal(free))[..., None] > NULL, free, 0)
         cost = free @ (gauge.priced(prices, shape) * blocks) @ free
@@ -91,14 +93,17 @@ class Scaling(NamedTuple):
         """A gradient over the design, as one over the variables."""
         relays = zip(self.left[1:], gradient.precoders, self.right, strict=True)
         return Point(
-            _times_adjoint(self.left[0], gradient.factors), [_times_adjoint(p, g @ adjoint(k)) for p, g, k in relays]
+            _times_adjoint(self.left[0], gradient.factors),
+            [_times_adjoint(p, g @ adjoint(k)) for p, g, k in relays],
         )
 
 
 def scale_around(program: Program, shaped: list[Shaper], point: Point) -> tuple[Scaling, Point]:
     """The change of variables that suits this point, and the point's own variables."""
     topology = program.kernel.topology
-    heard = [gram(signal) * topology.blocks(q) for q, signal in enumerate(program.kernel.transmit(point)[1], 1)]
+    heard = [
+        gram(signal) * topology.blocks(q) for q, signal in enumerate(program.kernel.transmit(point)[1], 1)
+    ]
     parts = [point.factors, *(f @ cholesky(r) for f, r in zip(point.precoders, heard, strict=True))]
     parts = [times(shaper.backward, part) for shaper, part in zip(shaped, parts, strict=True)]
     norms = [layer_norm(part) for part in parts]

@@ -74,9 +74,13 @@ def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Ar
     return result
 
 
-def with_zero_bounds(program: Program, outcome: Outcome, tolerance: float, solve: Callable[[Program], Outcome]) -> Array:
+def with_zero_bounds(
+    program: Program, outcome: Outcome, tolerance: float, solve: Callable[[Program], Outcome]
+) -> Array:
     """The outcome's multipliers, with those of zero bounds filled in."""
     multipliers, closed = outcome.multipliers, program.bounds == 0
+    if isinstance(program, MinPower):  # the solver cannot resolve a target this far below the others
+        closed = program.bounds <= 1e-4 * np.minimum(program.bounds.max(-1, keepdims=True), 1)
     if not closed.any():
         return multipliers
     if isinstance(program, MinPower):

@@ -31,9 +31,15 @@ def _costs(problem: RateProblem | PowerProblem) -> list[Cost]:
 def rate_problem(net: Network, limits: Any, weights: ArrayLike | None = None) -> RateProblem:
     """P1, checked."""
     links = len(checks.instance(net, Network, "net").links)
-    limits = [limits] if isinstance(limits, Limit) else checks.sequence(limits, "limits", "a Limit for each constraint")
+    limits = (
+        [limits]
+        if isinstance(limits, Limit)
+        else checks.sequence(limits, "limits", "a Limit for each constraint")
+    )
     if not limits:
-        raise ValueError(f"the power of {net._topology.name(0, net.links[0][0])} is unbounded: limits is empty")
+        raise ValueError(
+            f"the power of {net._topology.name(0, net.links[0][0])} is unbounded: limits is empty"
+        )
     limits = [checks.instance(limit, Limit, f"limits[{n}]") for n, limit in enumerate(limits)]
     return RateProblem(limits, checks.per_link(1.0 if weights is None else weights, "weights", links))
 
@@ -97,12 +103,16 @@ def _solve(
     default_budget = auto.BUDGET if method == "auto" else BUDGET
     budget = default_budget if max_work is None else checks.integer(max_work, "max_work", 1)
     tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
-    rows = problem_rows(net, problem, initial=() if initial is None else check_design(initial, topology, "initial").shape)
+    rows = problem_rows(
+        net, problem, initial=() if initial is None else check_design(initial, topology, "initial").shape
+    )
 
     chunks = []
     for chunk in rows.chunks(topology.entries * starts):
         point = None if initial is None else stack_design(initial, topology, chunk)
-        program = build_program(net, problem, chunk, topology.streams if point is None else point.factors.shape[-1])
+        program = build_program(
+            net, problem, chunk, topology.streams if point is None else point.factors.shape[-1]
+        )
         given = None if point is None else program.kernel.layout.pack(point)
         outcome, ledger, best = best_of_starts(method, program, starts, given, seed, tolerance, budget)
         sweep = program.kernel.sweep(outcome.vector)

@@ -3,13 +3,12 @@
 import numpy as np
 
 from afrelay.constrained.programs import MaxRate, MinPower, Program, feasible
-from afrelay.constrained.augmented import P
 from afrelay.constrained.repair import onto_limits, onto_targets
 from afrelay.constrained.scaling import Shaper, scale_around, times
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
-from afrelay.model.kernel import Kernel, Sweep
-from afrelay.model.linalg import Array, adjoint, eigen, gram, layer_norm, pad, ratio, svd, whitener
+from afrelay.model.kernel import Sweep
+from afrelay.model.linalg import Array, adjoint, eigen, gram, inner, layer_norm, pad, ratio, svd, whitener
 from afrelay.model.stack import Point
 from afrelay.model.start import random_point, scale_layer, spend_evenly
 
@@ -17,7 +16,7 @@ INTERIOR = 0.9  # the paper's methods start with this much of each budget, or it
 
 
 def _level_for_targets(program: MinPower, point: Point) -> Point:
-    """Let every layer spend the same, and so much that the links would meet their targets but for each other."""
+    """Powers at which the links would meet their targets but for each other, with the layers spending alike."""
     kernel, wanted = program.kernel, program.wanted()
     relay_noise = np.arange(kernel.disturbs.shape[-1]) >= wanted.shape[1] * kernel.layout.streams
     quiet = kernel._replace(disturbs=kernel.disturbs[:1] * relay_noise)
@@ -28,11 +27,14 @@ def _level_for_targets(program: MinPower, point: Point) -> Point:
     for _ in range(6):
         point = spend_evenly(kernel, point, amount)
         rates = Sweep(quiet, point).rates
-        needed, got = (np.log(np.expm1(np.minimum(r / kernel.layout.streams, 200))) for r in (program.bounds, rates))
+        needed, got = (
+            np.log(np.expm1(np.minimum(r / kernel.layout.streams, 200))) for r in (program.bounds, rates)
+        )
         usable = wanted & (rates > 0)
-        gap = ratio(np.where(usable, needed - got, 0).sum(-1), usable.sum(-1))
+        weights = program.bounds * usable
+        gap = ratio(inner(weights, np.where(usable, needed - got, 0)), weights.sum(-1))
         amount = amount * np.exp(gap / np.where(got.max(-1) > 0, 1, kernel.topology.hops))
-    return spend_evenly(kernel, point, amount)
+    return onto_targets(program._replace(kernel=quiet), spend_evenly(kernel, point, amount))
 
 
 def powered(program: Program, shaped: list[Shaper], beams: Point) -> Point:
@@ -63,10 +65,17 @@ def matched_beams(program: Program, shaped: list[Shaper]) -> Point:
     last = whitener(stack.noise.links) @ stack.last
 
     def shape(channel: Array, shaper: Shaper) -> Array:
-        return adjoint(times(adjoint(shaper.forward) if shaper.forward.shape[-1] > 1 else shaper.forward, adjoint(channel)))
+        return adjoint(
+            times(
+                adjoint(shaper.forward) if shaper.forward.shape[-1] > 1 else shaper.forward, adjoint(channel)
+            )
+        )
 
     first = shape(stack.first, shaped[0])
-    incoming = [gram(first).sum(1), *(gram(shape(h, s)) for h, s in zip(stack.middle, shaped[1:], strict=False))]
+    incoming = [
+        gram(first).sum(1),
+        *(gram(shape(h, s)) for h, s in zip(stack.middle, shaped[1:], strict=False)),
+    ]
     outgoing = [*stack.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
     precoders = []
     for q in range(1, topology.hops):
@@ -88,11 +97,15 @@ def _unit_layers(point: Point) -> list[Array]:
 
 
 def _random(program: Program, seed: int, number: int) -> Point:
-    return random_point(program.kernel.topology, program.kernel.layout.streams, seed, number, len(program.bounds))
+    return random_point(
+        program.kernel.topology, program.kernel.layout.streams, seed, number, len(program.bounds)
+    )
 
 
 def _blend(point: Point, other: Point, share: float) -> Point:
-    factors, *precoders = (a + share * b for a, b in zip(_unit_layers(point), _unit_layers(other), strict=True))
+    factors, *precoders = (
+        a + share * b for a, b in zip(_unit_layers(point), _unit_layers(other), strict=True)
+    )
     return Point(factors, precoders)
 
 
@@ -105,7 +118,7 @@ def numbered_start(program: Program, shaped: list[Shaper], seed: int, number: in
         generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
         links, streams = beams.factors.shape[1], beams.factors.shape[3]
         favor = generator.standard_normal((links, 1, 1)) + generator.standard_normal((links, 1, streams))
-        beams = beams._replace(factors=beams.factors * np.exp(P('FAV',1.0) * favor))
+        beams = beams._replace(factors=beams.factors * np.exp(favor))
     return program.kernel.layout.pack(powered(program, shaped, beams))
 
 
@@ -122,6 +135,8 @@ def made_interior(program: Program, vector: Array) -> tuple[Array, Array]:
     """The design repaired for bounds that are a little tighter, and whether that left it strictly feasible."""
     tighter, layout = program._replace(bounds=program.bounds * INTERIOR**program.sign), program.kernel.layout
     point = layout.unpack(vector)
-    point = onto_limits(tighter, point, False) if isinstance(tighter, MaxRate) else onto_targets(tighter, point)
+    point = (
+        onto_limits(tighter, point, False) if isinstance(tighter, MaxRate) else onto_targets(tighter, point)
+    )
     inside = feasible(tighter, Sweep(program.kernel, point))
     return choose(inside, layout.pack(point), vector), inside

@@ -68,7 +68,9 @@ def text_table(table: Sequence[Row], metric: str, form: str, at: Sequence[float]
     most = max(row.count for row in table)
     lines = {metric: [f"{x:g}" for x in dict.fromkeys(row.x for row in rows)]}
     for row in rows:
-        lines.setdefault(row.method, []).append(format(row.mean, form) + f" (n={row.count})" * (row.count < most))
+        lines.setdefault(row.method, []).append(
+            format(row.mean, form) + f" (n={row.count})" * (row.count < most)
+        )
     width = max(len(cell) for cells in lines.values() for cell in cells) + 2
     return "\n".join(f"{name:<16}" + "".join(c.rjust(width) for c in cells) for name, cells in lines.items())
 

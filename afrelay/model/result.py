@@ -18,6 +18,7 @@ class Status(StrEnum):
 
     CONVERGED = "converged"
     OUT_OF_WORK = "reached the limit on iterations or work"
+    NOT_STATIONARY = "met (43), but not at a stationary point"
     STALLED = "stalled: no step improves it"
     INFEASIBLE = "the targets look infeasible"
     FAILED = "numerical failure"

@@ -118,7 +118,8 @@ def stack_design(design: Design, topology: Topology, rows: Rows) -> Point:
         used = powers > 4 * np.finfo(float).eps * len(powers.T) * powers[:, :1]
         streams = max(streams, int(used.sum(-1).max()))
         factors.append(beams * np.sqrt(powers * used)[:, None, :])
-    return Point(stack_links(factors, rows, streams), [np.array(rows.pick(p, 2)) for p in design.precoders])
+    precoders = [np.array(rows.pick(precoder, 2)) for precoder in design.precoders]
+    return Point(stack_links(factors, Rows((len(rows),)), streams), precoders)
 
 
 def unstack_point(point: Point, topology: Topology) -> tuple[list[Array], list[Array]]:

@@ -21,7 +21,7 @@ class Settings:
     spectral_steps: bool = False
     start_spend: float = 1.0
     inner_steps: int = 5
-    inner_rounds: int = 4
+    inner_rounds: int = 2
 
     def __post_init__(self) -> None:
         for name in ("armijo_slope", "armijo_shrink"):

@@ -1,0 +1,222 @@
+"""The default solver: what it promises about any problem."""
+
+import json
+
+import numpy as np
+import problems
+import pytest
+from builders import SHARED, normal, one_hop_of, random_design, random_network
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import afrelay as af
+
+NET = af.b_mac([[2, 2], [2, 2], [2, 2]], seed=1)
+properties = settings(derandomize=True, database=None, deadline=None, max_examples=12)
+
+
+def assert_feasible_and_truthful(result):
+    net, problem = result.network, result.problem
+    rates = net.rates(result.design)
+    assert result.rates == pytest.approx(rates, rel=1e-6, abs=1e-10)
+    assert result.converged, result.status
+    assert result.residual <= 3e-4
+    assert result.history[-1] == pytest.approx(result.objective)
+    assert (result.multipliers >= 0).all()
+    if isinstance(problem, af.RateProblem):
+        assert result.objective == pytest.approx(rates @ problem.weights, rel=1e-6)
+        rounding = 1e-12 * net.spent(result.design)
+        for limit, reported in zip(problem.limits, result.spent, strict=True):
+            spent = net.spent(result.design, limit.cost)
+            assert spent <= limit.budget * (1 + 1e-6) + rounding * (limit.budget == 0)
+            assert reported == pytest.approx(spent, rel=1e-6, abs=rounding)
+    else:
+        assert result.objective == pytest.approx(net.spent(result.design, problem.cost), rel=1e-6)
+        assert (rates >= problem.rates * (1 - 1e-6)).all()
+
+
+@pytest.mark.parametrize("kind", problems.KINDS)
+def test_every_kind_of_problem_converges(kind):
+    for index in range(2):
+        assert_feasible_and_truthful(problems.solve(problems.draw(kind, index, seed=1), starts=2))
+
+
+def in_other_units(net, gain, power):
+    """The same network with amplitudes received `gain` times, and powers sent `power` times, as large."""
+    noise = af.Noise(*([gain**2 * power * m for m in part] for part in (net.noise.links, net.noise.relays)))
+    return af.Network([gain * h for h in net.channels], net.antennas, net.links, net.coupling, noise)
+
+
+UNITS = {"gain": st.sampled_from([1e-6, 1e-3, 1e4]), "power": st.sampled_from([1e-6, 1.0, 1e3])}
+
+
+@properties
+@given(seed=st.integers(0, 10**6), hops=st.integers(1, 3), decibels=st.integers(-20, 15), **UNITS)
+def test_p1_is_feasible_truthful_and_blind_to_units(seed, hops, decibels, gain, power):
+    rng = np.random.default_rng(seed)
+    net, cost = random_network(rng, hops)
+    weights, budget = rng.uniform(0.2, 2, len(net.links)), 10 ** (decibels / 10)
+
+    def solve(net, budget):
+        limits = [*af.node_limits(net, budget), af.Limit(cost, 2 * budget)]
+        return af.maximize_rate(net, limits, weights, starts=1)
+
+    plain, other = solve(net, budget), solve(in_other_units(net, gain, power), budget * power)
+    assert_feasible_and_truthful(plain)
+    assert_feasible_and_truthful(other)
+    assert other.objective == pytest.approx(plain.objective, rel=1e-5, abs=0)
+    assert other.multipliers * power == pytest.approx(plain.multipliers, abs=0.01 * plain.multipliers.max())
+
+
+@properties
+@given(seed=st.integers(0, 10**6), hops=st.integers(1, 3), **UNITS)
+def test_p2_is_feasible_truthful_and_blind_to_units(seed, hops, gain, power):
+    rng = np.random.default_rng(seed)
+    net, cost = random_network(rng, hops, ordered=True)
+    targets = rng.uniform(0.05, 1.5, len(net.links))
+    plain, other = (
+        af.minimize_power(n, targets, cost, starts=1) for n in (net, in_other_units(net, gain, power))
+    )
+    assert_feasible_and_truthful(plain)
+    assert_feasible_and_truthful(other)
+    assert other.objective / power == pytest.approx(plain.objective, rel=1e-5)
+
+
+def test_the_default_tolerance_leaves_a_relative_millionth():
+    net = af.b_mac([[4, 4], [2, 2], [2, 2]], 10)
+    usual, tight = (
+        af.maximize_rate(net, af.node_limits(net, 10), starts=1, tolerance=t) for t in (None, 1e-6)
+    )
+    assert tight.converged.all()
+    assert (tight.residual <= 1e-6).all()
+    assert usual.objective == pytest.approx(tight.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("per_hop", [False, True])
+def test_a_network_and_its_dual_have_one_optimum(per_hop):
+    net, cost = random_network(np.random.default_rng(8), 3)
+    weights = np.arange(1.0, len(net.links) + 1)
+
+    def best(net, cost, budgets):
+        limits = [af.Limit(one_hop_of(cost, hop), budget) for hop, budget in enumerate(budgets)]
+        return af.maximize_rate(net, limits if per_hop else [af.Limit(cost, 20)], weights, starts=8).objective
+
+    assert best(net.dual(cost), net.dual_cost(), [9, 3, 6]) == pytest.approx(
+        best(net, cost, [6, 3, 9]), rel=1e-5
+    )
+
+
+def slopes(solve, bounds, result, step):
+    """Differences of the optimum against each bound: central, or forward from zero. The sweep is one batch."""
+    low, high = (np.maximum(bounds + sign * step * np.eye(len(bounds)), 0) for sign in (-1, 1))
+    above, below = (solve(b, initial=result.design, tolerance=1e-6).objective for b in (high, low))
+    return (above - below) / (high - low).diagonal()
+
+
+@pytest.mark.parametrize("budgets", [[4, 6, 3, 5, 15, 0.3, 100], [4, 0, 3, 5, 100, 100, 100]])
+def test_p1_multipliers_are_slopes(budgets):
+    third = af.interference_limit(NET, 1, normal(np.random.default_rng(0), 4), 1)
+    costs = [
+        limit.cost
+        for limit in af.node_limits(NET, 1) + af.total_limit(NET, 1) + third + af.hop_limits(NET, 1)[:1]
+    ]
+
+    def solve(bounds, **options):
+        return af.maximize_rate(
+            NET, [af.Limit(c, b) for c, b in zip(costs, bounds.T, strict=True)], [1, 2, 3], **options
+        )
+
+    result = solve(np.array(budgets, float))
+    assert result.multipliers[-1] == 0
+    assert result.multipliers == pytest.approx(
+        slopes(solve, np.array(budgets), result, 1e-3), rel=0.01, abs=2e-4
+    )
+
+
+@pytest.mark.parametrize("targets", [[1.0, 0.5, 1.5], [1.0, 0.0, 1.5]])
+def test_p2_multipliers_are_slopes(targets):
+    def solve(bounds, **options):
+        return af.minimize_power(NET, bounds, **options)
+
+    result = solve(targets)
+    assert result.multipliers == pytest.approx(slopes(solve, np.array(targets), result, 1e-3), rel=0.01)
+
+
+def test_the_slope_of_a_zero_budget_that_matters_most():
+    net = af.Network([[[2.0]], [[3.0]]], [[1], [1], [1]], [(0, 0)])
+    silenced = af.maximize_rate(net, af.hop_limits(net, [1, 0]))
+    assert (silenced.objective, silenced.converged) == (0, True)
+    assert silenced.multipliers == pytest.approx([0, 9 * 4 / 5], rel=1e-4)
+    # A second relay's first bit of amplitude adds to the first one's signal, so the rate rises like a root.
+    assert af.maximize_rate(NET, af.node_limits(NET, [10, [10, 0]])).multipliers[-1] == np.inf
+
+
+def test_p2_at_the_rates_of_p1_needs_the_same_power():
+    net = af.broadcast([[3], [3], [2, 2]], 6)
+    most = af.maximize_rate(net, af.total_limit(net, 20), [1.0, 1.3])
+    least = af.minimize_power(net, most.rates)
+    assert least.converged.all()
+    assert least.objective == pytest.approx(np.full(6, 20), rel=1e-5)
+
+
+def test_the_zero_design_is_no_answer():
+    design = random_design(np.random.default_rng(0), NET)
+    zero = af.Design([0 * s for s in design.covariances], [0 * f for f in design.precoders])
+    for budget in (0.01, 10):
+        limits = af.node_limits(NET, budget)
+        result = af.maximize_rate(NET, limits, initial=zero)
+        assert result.converged
+        assert result.objective == pytest.approx(af.maximize_rate(NET, limits, starts=1).objective)
+        assert result.objective > 0
+    assert_feasible_and_truthful(af.minimize_power(NET, 0.5, initial=zero))
+
+
+def test_nothing_to_gain_gives_the_zero_design():
+    for result in (af.maximize_rate(NET, af.node_limits(NET, 1), 0), af.minimize_power(NET, 0)):
+        assert (result.objective, result.converged, NET.spent(result.design)) == (0, True, 0)
+
+
+def test_infeasible_targets_end_promptly_and_harm_no_neighbor():
+    # Two links that share one scalar channel can have equal rates only below log 2.
+    channels = [np.ones((1, 2)), np.array([1.0, 1.0, 1.0, 0.0]).reshape(4, 1, 1)]
+    net = af.Network(channels, [[1, 1], [1], [1]], [(0, 0), (1, 0)])
+    result = af.minimize_power(net, np.array([0.68, 0.71, 3.0, 0.1])[:, None] * [1, 1], starts=1)
+    assert result.converged.tolist() == [True, False, False, False]
+    assert (result.status[1:] == af.Status.INFEASIBLE).all()
+    assert result.work.max() < 1500
+
+
+def test_more_starts_are_never_worse_and_a_batch_is_its_members():
+    net = af.rayleigh([[2, 2, 2], [3], [2, 2, 2]], [(0, 0), (1, 1), (2, 2)], realizations=8)
+    one, many = (af.maximize_rate(net, af.node_limits(net, 30), starts=n) for n in (1, 6))
+    assert (many.objective >= one.objective * (1 - 1e-9)).all()
+    assert many.objective.mean() > one.objective.mean()
+    alone = af.rayleigh(net.antennas, net.links, realizations=[5])
+    assert af.maximize_rate(alone, af.node_limits(alone, 30), starts=6).objective == pytest.approx(
+        many.objective[5]
+    )
+
+
+def test_too_little_work_is_reported():
+    result = af.maximize_rate(NET, af.node_limits(NET, 10), max_work=10)
+    assert (result.converged, result.status) == (False, af.Status.OUT_OF_WORK)
+    assert result.residual > 3e-4
+    assert (result.spent <= 10 * (1 + 1e-9)).all()
+
+
+@pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the reference cases are not beside the checkout")
+@pytest.mark.parametrize(("starts", "share"), [(1, 0.99), (8, 0.995)])
+def test_reference_cases(starts, share):
+    for name, case in json.loads((SHARED / "cases/index.json").read_text()).items():
+        with np.load(SHARED / f"cases/{name}.npz") as file:
+            net = af.Network(
+                [file[f"H{q}"] for q in range(len(file))], case["antennas"], case["links"], case["coupling"]
+            )
+        if "budgets" in case:
+            result = af.maximize_rate(net, af.node_limits(net, case["budgets"]), starts=starts)
+            shares = result.objective / case["best_known"]
+        else:
+            result = af.minimize_power(net, case["rates"], starts=starts)
+            shares = case["best_known"] / result.objective
+        assert result.converged.all(), name
+        assert shares.mean() >= share or (starts == 1 and not name.startswith(("fig6", "fig8"))), name
