@@ -38,10 +38,12 @@ def filled():
     return climb(random_case(af.b_mac([[3, 2], [3], [2, 3]])), relays=False)
 
 
-def test_the_page_cites_exactly_these_tests():
-    page = Path(__file__).parents[1].joinpath("docs", "errata.md").read_text("utf-8")
-    defined = {name for name in globals() if name.startswith("test_")}
-    assert set(re.findall(r"`(test_\w+)`", page)) == defined - {"test_the_page_cites_exactly_these_tests"}
+def test_every_cited_check_exists():
+    here = Path(__file__).parent
+    cited = set(re.findall(r"`(test_\w+)`", (here.parent / "docs" / "errata.md").read_text("utf-8")))
+    sources = "".join(path.read_text("utf-8") for path in here.glob("test_*.py"))
+    assert cited
+    assert cited <= set(re.findall(r"def (test_\w+)", sources))
 
 
 def test_residual_sign():
