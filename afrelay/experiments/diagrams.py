@@ -55,7 +55,9 @@ def draw_links(canvas: Canvas, view: View, top: float) -> float:
         if every == 1
         else f"one link in every {every} is listed"
     )
-    if count <= MOST_CROSSINGS and view.coupling.any():
+    if every == 1 and not view.coupling.any():
+        legend = "no interference"
+    elif count <= MOST_CROSSINGS:
         legend = "solid: data;  dashed: interference"
         origin, target = (right, left) if view.dual else (left, right)
         for l, k in np.argwhere(view.coupling):
