@@ -5,7 +5,7 @@ GROUPS = figures test lint site bench lab
 FIGURES = fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8
 
 .DEFAULT_GOAL := help
-.PHONY: help figures $(FIGURES) test lint lab site bench notebooks pins
+.PHONY: help figures $(FIGURES) test lint lab site site-check bench notebooks pins
 
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
@@ -34,6 +34,13 @@ lint: $(VENV)/.lint ## ruff and mypy
 
 lab: $(VENV)/.lab ## JupyterLab
 	$(BIN)/jupyter lab notebooks
+
+site: $(VENV)/.site ## the site, in build/site
+	rm -rf build/site build/doctrees build/jupyter_execute
+	$(BIN)/python -m sphinx -q -W -c docs/site -d build/doctrees . build/site
+
+site-check: site ## open every page of the site in Chromium. Takes SCREENSHOTS=
+	$(BIN)/python tools/check_site.py build/site $(call option,screenshots,SCREENSHOTS)
 
 pins: ## rewrite requirements/ from pyproject.toml; needs uv
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra notebooks $(GROUPS:%=--group %) -o $(VENV)-pins.txt
