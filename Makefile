@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
 GROUPS = figures test lint site bench lab
 FIGURES = fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8
 
@@ -8,7 +9,7 @@ FIGURES = fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8
 .PHONY: help figures $(FIGURES) test lint lab site site-check bench notebooks pins
 
 help: ## this list
-	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-12s %s\n", $$1, $$2}'
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
 
 figures: $(VENV)/.figures ## every figure and the claims; fig1 to fig8 make one. Takes REALIZATIONS=, SEED=, JOBS=, SCHEDULER=
 	@$(call draw)
@@ -24,8 +25,8 @@ draw = trap : INT; $(BIN)/python -m afrelay figures $1 $(call option,realization
 	status=$$?; $(BIN)/python tools/sync_docs.py && exit $$status
 
 test: $(VENV)/.test ## pytest, then nbval on every notebook
-	$(BIN)/python -m pytest -q -n 2
-	$(BIN)/python -m pytest -q -n 2 --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
+	$(PYTEST)
+	$(PYTEST) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
 
 lint: $(VENV)/.lint ## ruff and mypy
 	$(BIN)/ruff check .
@@ -41,6 +42,19 @@ site: $(VENV)/.site ## the site, in build/site
 
 site-check: site ## open every page of the site in Chromium. Takes SCREENSHOTS=
 	$(BIN)/python tools/check_site.py build/site $(call option,screenshots,SCREENSHOTS)
+
+bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and with L-BFGS-B
+	$(BIN)/python benchmarks/speed.py
+
+bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best of many SLSQP starts
+	$(BIN)/python benchmarks/quality.py
+
+sensitivity: $(VENV)/.figures ## judge the claims that failed again, with another seed and other settings
+	$(BIN)/python tools/sensitivity.py
+	$(BIN)/python tools/sync_docs.py
+
+notebooks: $(VENV)/.figures ## execute the notebooks in place, to renew their stored outputs
+	$(BIN)/python tools/refresh_notebooks.py
 
 pins: ## rewrite requirements/ from pyproject.toml; needs uv
 	uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate pyproject.toml --extra notebooks $(GROUPS:%=--group %) -o $(VENV)-pins.txt

@@ -154,7 +154,7 @@ def test_the_slope_of_a_zero_budget_that_matters_most():
 def test_p2_at_the_rates_of_p1_needs_the_same_power():
     net = af.broadcast([[3], [3], [2, 2]], 6)
     most = af.maximize_rate(net, af.total_limit(net, 20), [1.0, 1.3])
-    least = af.minimize_power(net, most.rates)
+    least = af.minimize_power(net, most.rates, starts=8)
     assert least.converged.all()
     assert least.objective == pytest.approx(np.full(6, 20), rel=1e-5)
 
@@ -220,3 +220,20 @@ def test_reference_cases(starts, share):
             shares = case["best_known"] / result.objective
         assert result.converged.all(), name
         assert shares.mean() >= share or (starts == 1 and not name.startswith(("fig6", "fig8"))), name
+
+
+def test_further_starts_find_an_optimum_that_silences_a_link():
+    net = af.rayleigh([[1, 1], [2], [2]], [(0, 0), (1, 0)])
+    limits = af.node_limits(net, 10)
+    alone = af.maximize_rate(net, limits, weights=[0, 1]).objective
+    assert af.maximize_rate(net, limits, starts=1).objective < 0.9 * alone
+    assert af.maximize_rate(net, limits).objective == pytest.approx(alone, rel=1e-6)
+
+
+@pytest.mark.parametrize("tiny", [1e-6, 1e-36])
+def test_a_tiny_target_is_like_none(tiny):
+    result, none = (af.minimize_power(NET, [1.0, target, 1.5], starts=1) for target in (tiny, 0))
+    assert result.converged
+    assert result.rates[1] == pytest.approx(tiny, rel=1e-6, abs=0)
+    assert result.objective == pytest.approx(none.objective, rel=1e-4)
+    assert result.multipliers == pytest.approx(none.multipliers, rel=0.01)

@@ -1,5 +1,7 @@
 """The primal algorithms for (40)."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from builders import definite, link_view, random_network, scaled
@@ -98,3 +100,34 @@ def test_one_failure_does_not_harm_the_batch(monkeypatch):
     assert result.status.tolist() == ["converged", af.Status.FAILED, "converged"]
     assert result.objective[::2] == pytest.approx(clean.objective[::2])
     assert np.isfinite(result.objective[1])
+
+
+def test_pwf_follows_table_two():
+    """The table written out in covariances. Step 2, the gradient step, is taken from the package's own iterates."""
+    rng = np.random.default_rng(3)
+    noise = af.Noise([definite(rng, 2) for _ in range(3)], [definite(rng, 3)])
+    cost = scaled(af.Cost([definite(rng, 2) for _ in range(3)], [definite(rng, 3)]), 0.02)
+    net, weights = af.b_mac([[2, 2], [3], [2, 2]], noise=noise), [1.0, 1.5, 2.0]
+    dual = net.dual(cost)
+    designs = [af.maximize_lagrangian(net, cost, weights, "pwf", steps).design for steps in range(4)]
+
+    def fill(here, there, covariances, mirrored, precoder):
+        caused = [omega for _, omega in link_view(there, af.Design(mirrored, [precoder.conj().T]))]
+        covariances = list(covariances)
+        for l, weight in enumerate(weights):
+            channel, heard = link_view(here, af.Design(covariances, [precoder]))[l]
+            _, gains, beams = np.linalg.svd(power(heard, -0.5) @ channel @ power(caused[l], -0.5))
+            root = power(caused[l], -0.5) @ beams.conj().T
+            covariances[l] = root * np.maximum(weight - gains**-2, 0) @ root.conj().T
+        return covariances
+
+    mirrored = [
+        w * (np.linalg.inv(omega) - np.linalg.inv(omega + h @ sigma @ h.conj().T))
+        for (h, omega), sigma, w in zip(
+            link_view(net, designs[0]), designs[0].covariances, weights, strict=True
+        )
+    ]
+    for before, after in pairwise(designs):
+        expected = fill(net, dual, before.covariances, mirrored, before.precoders[0])
+        assert np.array(after.covariances) == pytest.approx(np.array(expected), abs=1e-7)
+        mirrored = fill(dual, net, mirrored, expected, after.precoders[0].conj().T)

@@ -1,6 +1,7 @@
 """The default solver, which is not from the paper. docs/solver.md describes it."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +77,7 @@ def certify(
     )
 
 
-def trivial(program: Program, start: Array) -> tuple[Array, Array]:
+def trivial(program: Program, start: Array) -> tuple[Any, Any]:
     """Where the zero design is optimal, and where a link that cannot be heard has a target.
 
     The start is generic, so a rate that is zero there is zero everywhere.

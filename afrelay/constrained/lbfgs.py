@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from afrelay.model.linalg import Array
 
@@ -20,7 +21,7 @@ class Memory(NamedTuple):
     scale: Array  # (B,): the inverse Hessian is built on this multiple of I
 
     @classmethod
-    def empty(cls, batch: int, size: int, length: int, precision: type) -> "Memory":
+    def empty(cls, batch: int, size: int, length: int, precision: DTypeLike) -> "Memory":
         """A memory of `length` pairs, for vectors of this size."""
         shapes = [(length, size), (length, size), (length, length)]
         steps, changes, solver = (np.zeros((batch, *shape), precision) for shape in shapes)

@@ -96,7 +96,11 @@ def try_step(search: Search, inner_loop: InnerLoop, best: Array, sign: int) -> t
     """Step 2 and the step rule: one trial for each realization. Returns the search, and who moved."""
     now, hessian, alpha, halvings, alive = search
     step = alpha * 0.5**halvings
-    multipliers = now.multipliers + step[:, None] * direction(hessian, now.slack, now.multipliers)  # (41)
+    z = direction(hessian, now.slack, now.multipliers)
+    z /= np.maximum(alpha * (z / now.multipliers).max(-1), 1)[
+        :, None
+    ]  # so that no multiplier more than doubles
+    multipliers = now.multipliers + step[:, None] * z  # (41)
     again = ~(now.sum_rate >= alive) | (halvings > DEAD_HALVINGS)
     multipliers = choose(again, now.multipliers * RETREAT**-sign, multipliers)
     state = now.state._replace(vector=choose(again, best, now.state.vector))

@@ -8,14 +8,14 @@ from afrelay.constrained.programs import MinPower, Program
 from afrelay.constrained.repair import score
 from afrelay.constrained.scaling import shapers
 from afrelay.constrained.slopes import with_zero_bounds
-from afrelay.constrained.starts import INTERIOR, given_start, made_interior, numbered_start
+from afrelay.constrained.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
 from afrelay.model.result import Status
 from afrelay.primal.methods import ALGORITHMS
 from afrelay.primal.settings import Settings
 
-LLDM = {f"lldm-{name}": name for name in ("pwf", "pwfi", "pwf3", "ga")}
+LLDM = {f"lldm-{name}": name for name in ALGORITHMS}
 TOLERANCES = {"auto": auto.TOLERANCE, "barrier": barrier.TOLERANCE} | dict.fromkeys(LLDM, lldm.TOLERANCE)
 
 
@@ -32,7 +32,7 @@ def paper_start(program: Program, seed: int, number: int, initial: Array | None 
     """
     shaped = shapers(program)
     start = (
-        numbered_start(program, shaped, seed, number + 1)
+        random_start(program, shaped, seed, number + 1)
         if initial is None
         else given_start(program, shaped, initial, seed)
     )

@@ -60,7 +60,7 @@ def _budget_slopes(program: MaxRate, vector: Array, multipliers: Array, threshol
 
 def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Array:
     """Where zero budgets silence the network: solve with one of them ever smaller, until the rate is linear in it."""
-    result = np.zeros(program.bounds.shape)
+    result: Array = np.zeros(program.bounds.shape)
     for n in np.flatnonzero((program.bounds == 0).any(0)):
         active = np.flatnonzero(program.bounds[:, n] == 0)
         for budget in 1e-3 ** np.arange(10):

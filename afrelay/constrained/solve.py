@@ -17,9 +17,10 @@ from afrelay.model.quantities import Cost, Design, Limit
 from afrelay.model.result import PowerProblem, RateProblem, Result, Solved, assemble
 from afrelay.model.stack import check_design, stack_design, unstack_point
 from afrelay.model.start import require_bounded
+from afrelay.model.topology import MAX_ENTRIES
 from afrelay.primal.methods import misfit, require_fit
 
-STARTS = 4  # of the default solver; docs/solver.md has the measurements
+STARTS = 8  # of the default solver; docs/solver.md has the measurements
 BUDGET = 5000  # of work, for LLDM and the barrier
 MAX_STARTS = 1000
 
@@ -96,10 +97,11 @@ def _solve(
     for cost in _costs(problem):
         cost._fitted(topology.tx, topology.clusters)
     require_fit(method, misfits(net, problem))
-    default_starts = STARTS if method == "auto" and initial is None else 1
-    starts = default_starts if starts is None else checks.integer(starts, "starts", 1)
-    if starts > MAX_STARTS:
-        raise ValueError(f"starts must be at most {MAX_STARTS}, found {starts}")
+    most = min(MAX_STARTS, MAX_ENTRIES // topology.entries)  # a realization's starts share one batch
+    if starts is None:
+        starts = min(STARTS, -(-most // 16)) if method == "auto" and initial is None else 1
+    if checks.integer(starts, "starts", 1) > most:
+        raise ValueError(f"starts must be at most {most} for this network, found {starts}")
     default_budget = auto.BUDGET if method == "auto" else BUDGET
     budget = default_budget if max_work is None else checks.integer(max_work, "max_work", 1)
     tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
@@ -153,8 +155,8 @@ def maximize_rate(
         weights: One for each link, `(..., links)`. The default is 1.
         method: `"auto"`, our own solver; the paper's `"lldm-pwf"`, `"lldm-pwfi"`, `"lldm-pwf3"` or
             `"lldm-ga"`; or `"barrier"`, a reconstruction of its baseline.
-        starts: How many starting designs to run, keeping the best. The default is 4 for `auto`, and 1 for
-            the other methods or with `initial`.
+        starts: How many starting designs to run, keeping the best. The default is 8 for `auto`, or fewer on a
+            huge network, and 1 for the other methods or with `initial`.
         tolerance: On the result's `residual`. The default is 3e-4 for `auto`, which leaves the objective
             within about a relative 1e-6 of its local optimum, and 0.01 for the others.
         seed: Chooses the random starts.

@@ -7,19 +7,24 @@ from afrelay.constrained.repair import onto_limits, onto_targets
 from afrelay.constrained.scaling import Shaper, scale_around, times
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
-from afrelay.model.kernel import Sweep
+from afrelay.model.kernel import Kernel, Sweep
 from afrelay.model.linalg import Array, adjoint, eigen, gram, inner, layer_norm, pad, ratio, svd, whitener
 from afrelay.model.stack import Point
 from afrelay.model.start import random_point, scale_layer, spend_evenly
 
+QUIET = 0.01  # the amplitude of a link that a start turns down
 INTERIOR = 0.9  # the paper's methods start with this much of each budget, or its inverse times each target
+
+
+def _without_interference(kernel: Kernel) -> Kernel:
+    relay_noise = np.arange(kernel.disturbs.shape[-1]) >= len(kernel.topology.links) * kernel.layout.streams
+    return kernel._replace(disturbs=kernel.disturbs[:1] * relay_noise)
 
 
 def _level_for_targets(program: MinPower, point: Point) -> Point:
     """Powers at which the links would meet their targets but for each other, with the layers spending alike."""
     kernel, wanted = program.kernel, program.wanted()
-    relay_noise = np.arange(kernel.disturbs.shape[-1]) >= wanted.shape[1] * kernel.layout.streams
-    quiet = kernel._replace(disturbs=kernel.disturbs[:1] * relay_noise)
+    quiet = _without_interference(kernel)
     # Begin where the first hop has a signal-to-noise ratio of one.
     heard = whitener(program.stack.noise.relays[0])[:, None] if point.precoders else kernel.onward[0][:, None]
     snr = (np.abs(heard @ kernel.first @ point.factors) ** 2).sum((1, 2, 3))
@@ -109,17 +114,39 @@ def _blend(point: Point, other: Point, share: float) -> Point:
     return Point(factors, precoders)
 
 
+def random_start(program: Program, shaped: list[Shaper], seed: int, number: int) -> Array:
+    """Random beams that favor no link or stream."""
+    return program.kernel.layout.pack(powered(program, shaped, _random(program, seed, number)))
+
+
+def _favor(program: Program, point: Point, seed: int, number: int) -> Array:
+    """Amplitudes (B, L, 1, d) that turn some streams down, since good optima often silence links or streams.
+
+    Start 1 keeps only the link that does best alone. Later ones keep each link in turn, and others at random.
+    """
+    batch, links, _, streams = point.factors.shape
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
+    uneven = np.exp(generator.standard_normal((links, 1, streams)) * (number > 1))
+    if isinstance(program, MinPower):
+        return uneven / uneven.max(-1, keepdims=True)
+    merit = program.weights * Sweep(_without_interference(program.kernel), point).rates
+    rank = np.argsort(np.argsort(-merit, kind="stable"))
+    kept = (np.arange(links) == (number - 1) % links) | (generator.random(links) < 0.5 * (number > 1))
+    kept = kept[rank] | ~(kept[rank] & (merit > 0)).any(-1, keepdims=True)
+    return np.where(kept, 1, QUIET).reshape(batch, links, 1, 1) * uneven / uneven.max(-1, keepdims=True)
+
+
 def numbered_start(program: Program, shaped: list[Shaper], seed: int, number: int) -> Array:
-    """Start 0 is the structured guess, with a little randomness to break its symmetries. The others are random."""
+    """The default solver's starts. Number 0 is the structured guess, with a little randomness to break symmetries."""
     beams = _random(program, seed, number)
     if number == 0:
-        beams = _blend(matched_beams(program, shaped), beams, 0.02)
-    elif number > 1:  # favor some links and streams over others, since good optima often silence some
-        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
-        links, streams = beams.factors.shape[1], beams.factors.shape[3]
-        favor = generator.standard_normal((links, 1, 1)) + generator.standard_normal((links, 1, streams))
-        beams = beams._replace(factors=beams.factors * np.exp(favor))
-    return program.kernel.layout.pack(powered(program, shaped, beams))
+        return program.kernel.layout.pack(
+            powered(program, shaped, _blend(matched_beams(program, shaped), beams, 0.02))
+        )
+    point = powered(program, shaped, beams)
+    return program.kernel.layout.pack(
+        point._replace(factors=point.factors * _favor(program, point, seed, number))
+    )
 
 
 def given_start(program: Program, shaped: list[Shaper], initial: Array, seed: int) -> Array:

@@ -28,7 +28,7 @@ class Streams(NamedTuple):
 
 def along(vectors: Array, matrices: Array) -> Array:
     """(B, L d): v† W v for each stream's vector v and its link's matrix W, as in n̂, (31) and (32)."""
-    return np.vecdot(vectors, matrices @ vectors, axis=-2).real.reshape(len(vectors), -1)
+    return (vectors.conj() * (matrices @ vectors)).real.sum(-2).reshape(len(vectors), -1)
 
 
 def mmse_receivers(hop: OneHop, factors: Array) -> Array:

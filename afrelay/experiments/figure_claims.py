@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from afrelay.experiments.claims import Claim, judge, mean_between, ratio_between, share_at_least
+from afrelay.experiments.claims import TOO_SMALL, Claim, judge, mean_between, ratio_between, share_at_least
 from afrelay.experiments.race import ACCURACY
 from afrelay.experiments.style import LOOKS
 from afrelay.model.linalg import Array
@@ -144,10 +144,25 @@ def less_time(source: str, samples: Samples, method: str, rivals: Sequence[str],
     return judge(source, f"{_name(method)} needs {claim}", test, checks)
 
 
+def _saddles(samples: Samples, method: str, points: Points) -> str:
+    """The cause of LLDM's failures, where there is one."""
+    saddle = samples[f"saddle/{method}"]
+    shares = ", ".join(f"{share:.0%} at {x}" for share, x in zip(saddle.mean(0), points, strict=True))
+    text = f"The optimum is a saddle of the Lagrangian in {shares}"
+    for metric, verb in (("converged", "converges"), ("reached", "comes within 1%")):
+        done = samples[f"{metric}/{method}"]
+        text += f". It {verb} in {done[saddle].sum()} of {saddle.sum()} saddles"
+        text += f" and {done[~saddle].sum()} of {(~saddle).sum()} others"
+    return text
+
+
 def lldm_converges(source: str, samples: Samples, method: str, points: Points) -> Claim:
     """§IV-A says so "under mild conditions"."""
     checks = [
         share_at_least(f"at {x}", samples[f"converged/{method}"][:, i], MOST) for i, x in enumerate(points)
     ]
     test = f"The residual (43) falls under 0.01 within the budget in {MOST:.0%} of runs, at each point"
-    return judge(source, f"{_name(method)} converges to a stationary point (§IV-A)", test, checks)
+    claim = judge(source, f"{_name(method)} converges to a stationary point (§IV-A)", test, checks)
+    if f"saddle/{method}" not in samples or claim.verdict == TOO_SMALL:
+        return claim
+    return claim._replace(evidence=f"{claim.evidence}. {_saddles(samples, method, points)}")

@@ -25,10 +25,10 @@ LOOKS = {
     "pwfi": Look("PWFI", "#009E73", "D", "-."),
     "pwf3": Look("PWF3", "#CC79A7", "v", "-"),
     "ga": Look("GA", "#D55E00", "s", "--"),
-    "barrier": Look("Log barrier (reconstruction)", "#E69F00", "^", "-."),
-    "auto": Look("auto (not from the paper)", "#000000", "X", ":"),
 }
-LOOKS |= {f"lldm-{name}": LOOKS[name]._replace(label=f"LLDM with {name.upper()}") for name in list(LOOKS)[:4]}
+LOOKS |= {f"lldm-{name}": look._replace(label=f"LLDM with {look.label}") for name, look in LOOKS.items()}
+LOOKS["barrier"] = Look("Log barrier (reconstruction)", "#E69F00", "^", "-.")
+LOOKS["auto"] = Look("auto (not from the paper)", "#000000", "X", ":")
 
 WIDTH = 7.16  # inches: two columns of an IEEE journal
 

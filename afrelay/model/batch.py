@@ -21,7 +21,7 @@ def each(function: Callable[..., Array], tree: Tree, *others: Tree) -> Tree:
         return function(tree, *others)  # type: ignore[return-value]
     if not isinstance(tree, tuple | list):
         return tree
-    parts = [each(function, *group) for group in zip(tree, *others, strict=True)]  # type: ignore[call-overload]
+    parts = [each(function, *group) for group in zip(tree, *others, strict=True)]
     return getattr(tree, "_make", type(tree))(parts)
 
 
@@ -51,9 +51,13 @@ def copy(tree: Tree) -> Tree:
     return each(np.array, tree)
 
 
-def choose(condition: Array, yes: Tree, no: Tree) -> Tree:
+def choose(condition: Any, yes: Tree, no: Tree) -> Tree:
     """For each realization, one container's values or the other's."""
-    return each(lambda a, b: np.where(condition.reshape(-1, *[1] * (a.ndim - 1)), a, b), yes, no)
+
+    def select(a: Array, b: Array) -> Array:
+        return np.where(condition.reshape(-1, *[1] * (a.ndim - 1)), a, b)
+
+    return each(select, yes, no)
 
 
 def join(trees: Sequence[Tree]) -> Tree:

@@ -110,7 +110,7 @@ def whitener(matrix: Array) -> Array:
 
 def _finite(matrix: Array) -> tuple[Array, Array]:
     """The matrices with non-finite ones zeroed, and a column that is NaN for those and 1 for the rest."""
-    good = np.isfinite(matrix).all((-1, -2))[..., None]
+    good = np.asarray(np.isfinite(matrix).all((-1, -2)))[..., None]
     return np.where(good[..., None], matrix, 0), np.where(good, 1.0, np.nan)
 
 

@@ -115,7 +115,7 @@ def maximize_lagrangian(
         max_iterations: The most steps to take.
         tolerance: Stop when the sum of the gradients' norms is under this. The default is 1e-5.
         seed: Chooses the random start.
-        initial: A design to start from instead.
+        initial: A design to start from instead. GA cannot wake a stream that is exactly zero in it.
     """
     problem, settings = pose(net, cost, weights, method), Settings()
     limit, tolerance = (

@@ -1,0 +1,118 @@
+"""How close the default solver comes to the best of many SLSQP starts, on each kind of problem."""
+
+import argparse
+
+import numpy as np
+import problems
+from joblib import Parallel, delayed
+from scipy.optimize import minimize
+
+from afrelay.constrained.programs import MaxRate, Program, gradient, measure
+from afrelay.constrained.repair import repaired
+from afrelay.constrained.scaling import scale_around, shapers
+from afrelay.constrained.solve import build_program, power_problem, problem_rows, rate_problem
+from afrelay.constrained.starts import powered
+from afrelay.model.batch import take
+from afrelay.model.kernel import Sweep
+from afrelay.model.rayleigh import complex_normal
+
+STARTS = (1, 2, 4, 8, 16)
+
+
+def slsqp(program: Program, rng: np.random.Generator, lopsided: bool) -> float:
+    """The score from one Gaussian start, in which links get very unequal powers if `lopsided`.
+
+    SLSQP works in the default solver's scaled variables, so that units do not hold it back.
+    """
+    layout, shaped, counted = program.kernel.layout, shapers(program), program.bounds[0] > 0
+    point = powered(program, shaped, layout.unpack(complex_normal(rng, (1, layout.size))))
+    if lopsided and isinstance(program, MaxRate):
+        shares = rng.random((point.factors.shape[1], 1, 1)) ** 3
+        point = point._replace(factors=point.factors * shares / shares.max())
+    scaling, variables = scale_around(program, shaped, point)
+    size = abs(measure(program, Sweep(program.kernel, point))[0][0])
+    if size < 1e-24:
+        return 0.0
+    rows = np.diag(1 / np.r_[size, np.where(counted, program.bounds[0], 1)])[np.r_[True, counted]]
+    copies, scalings = take((program, scaling), np.zeros(len(rows), int))
+    last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+
+    def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The objective and the constraints, and all their gradients from one batch."""
+        if (key := x.tobytes()) not in last:
+            sweep = Sweep(
+                copies.kernel, scalings.point(layout.unpack(np.tile(x.view(complex), (len(rows), 1))))
+            )
+            slopes = scalings.pull_back(layout.unpack(gradient(copies, sweep, rows[:, 0], rows[:, 1:])))
+            last.clear()
+            last[key] = (
+                (np.column_stack(measure(copies, sweep)) * rows).sum(1),
+                layout.pack(slopes).view(float),
+            )
+        return last[key]
+
+    found = minimize(
+        lambda x: -evaluate(x)[0][0],
+        layout.pack(variables).view(float)[0],
+        jac=lambda x: -evaluate(x)[1][0],
+        constraints={
+            "type": "ineq",
+            "fun": lambda x: evaluate(x)[0][1:],
+            "jac": lambda x: evaluate(x)[1][1:],
+        },
+        method="SLSQP",
+        options={"maxiter": 500, "ftol": 1e-7},
+    )
+    return repaired(program, layout.pack(scaling.point(layout.unpack(found.x.view(complex)[None]))))[1][0]
+
+
+@np.errstate(all="ignore")
+def reference(kind: str, index: int, seed: int, starts: int) -> float:
+    """The best objective of several SLSQP starts."""
+    net, arguments = problems.draw(kind, index, seed)
+    problem = (rate_problem if "limits" in arguments else power_problem)(net, **arguments)
+    program = build_program(net, problem, problem_rows(net, problem), net._topology.streams)
+    rng = np.random.default_rng([seed, index])
+    return program.sign * max(slsqp(program, rng, lopsided=bool(start % 2)) for start in range(starts))
+
+
+def compare(kind: str, index: int, seed: int, best: float) -> list[tuple[float, bool, int]]:
+    """For each number of starts: the share of the reference reached, whether it converged, and the work."""
+    posed, rows = problems.draw(kind, index, seed), []
+    for starts in STARTS:
+        result = problems.solve(posed, starts=starts)
+        low, high = (result.objective, best) if "limits" in posed[1] else (best, result.objective)
+        rows.append(
+            (low / high if low < high else 1.0, result.converged, result.work)
+        )  # no credit for beating it
+    return rows
+
+
+def main() -> None:
+    """Print a row for each kind."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", type=int, default=10, help="of each kind")
+    parser.add_argument("--peer-starts", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=2)
+    options = parser.parse_args()
+
+    def one(kind: str, index: int) -> list[tuple[float, bool, int]]:
+        return compare(kind, index, options.seed, reference(kind, index, options.seed, options.peer_starts))
+
+    print(
+        "| Kind |"
+        + "".join(f" {n} start{'s' * (n > 1)} |" for n in STARTS)
+        + " Not converged | Work, one start |"
+    )
+    print("|---" * (len(STARTS) + 3) + "|")
+    for kind in problems.KINDS:
+        found = np.array(Parallel(-1)(delayed(one)(kind, index) for index in range(options.problems)))
+        shares = "".join(f" {share:.1%} |" for share in found[..., 0].mean(0))
+        print(
+            f"| {kind} |{shares} {int((found[..., 1] == 0).sum())} | {found[:, 0, 2].mean():.0f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""The default solver beside JAX with SLSQP and with L-BFGS-B: the same problems, in one run, on one core."""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+if hasattr(os, "sched_setaffinity"):  # JAX sizes its thread pool by this
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from time import process_time
+from typing import Any
+
+import numpy as np
+import peers
+
+import afrelay as af
+
+BATCH, REPEATS = 100, 3
+CASES = {  # the network, and a budget for each node or a target for each link
+    "Figure 6, 10 dB": (partial(af.broadcast, [[4], [4], [2, 2, 2, 2]]), np.full(2, 10.0), None),
+    "Figure 7, 10 dB": (partial(af.b_mac, [[4, 4], [2, 2], [2, 2]]), np.full(4, 10.0), None),
+    "Figure 8, 2 nats": (partial(af.multiple_access, [[2, 2, 2], [4], [4]]), None, np.full(3, 2.0)),
+}
+Run = Callable[[], list[Any]]  # gives each realization's objective, and whether it converged
+
+
+def solve(net: af.Network, targets: np.ndarray | None = None) -> tuple[Any, Any]:
+    """One start of the default solver, with its input checks."""
+    if targets is None:
+        result = af.maximize_rate(net, af.node_limits(net, 10), starts=1)
+    else:
+        result = af.minimize_power(net, targets, starts=1)
+    return result.objective, result.converged
+
+
+def timed(run: Callable[[], Any]) -> tuple[float, Any]:
+    """CPU seconds, and the result."""
+    began = process_time()
+    result = run()
+    return process_time() - began, result
+
+
+def contenders(build: Callable[..., af.Network], budgets: Any, targets: Any) -> dict[str, Run]:
+    """Each solver's run over the same realizations."""
+    net, singles = build(BATCH), [build([index]) for index in range(BATCH)]
+    model = peers.Model(net.antennas, net.links, net.coupling * 1.0)
+
+    def one_by_one(peer: peers.Peer) -> Run:
+        def run(count: int = BATCH) -> list[Any]:
+            return [peer([h[i] for h in net.channels], np.random.default_rng(i)) for i in range(count)]
+
+        run(1)  # compiles
+        return run
+
+    runs = {
+        "JAX with SLSQP": one_by_one(peers.slsqp(model, budgets, targets)),
+        f"`auto`, a batch of {BATCH}": lambda: list(zip(*solve(net, targets), strict=True)),
+        "`auto`, a batch of 1": lambda: [np.ravel(solve(single, targets)) for single in singles],
+    }
+    return runs | (
+        {"JAX with L-BFGS-B": one_by_one(peers.rescaled_lbfgs(model, budgets))} if targets is None else {}
+    )
+
+
+def against_peers() -> None:
+    """The solvers take turns, so that a machine whose speed drifts treats them alike."""
+    print("| Problem | Solver | ms a realization | Faster than SLSQP | Mean objective | Converged |")
+    print("|---|---|---|---|---|---|")
+    for case, arguments in CASES.items():
+        runs = contenders(*arguments)
+        rounds = [{name: timed(run) for name, run in runs.items()} for _ in range(REPEATS)]
+        seconds = {name: np.median([found[name][0] for found in rounds]) for name in runs}
+        for name in runs:
+            objective, converged = np.mean(rounds[0][name][1], axis=0)
+            cost, gain = 1000 * seconds[name] / BATCH, seconds["JAX with SLSQP"] / seconds[name]
+            print(
+                f"| {case} | {name} | {cost:.1f} | {gain:.1f}× | {objective:.3f} | {converged:.0%} |",
+                flush=True,
+            )
+
+
+def at_scale() -> None:
+    """Time, and then in a second run the peak of memory beyond the channels."""
+    print("\n| Network | Realizations | CPU seconds | Peak MB | Converged |\n|---|---|---|---|---|")
+    figure6 = CASES["Figure 6, 10 dB"][0]
+    nets = [("Figure 6, 10 dB", figure6(count)) for count in (100, 1000, 10000)]
+    for name, net in [
+        *nets,
+        ("64 antennas, a relay of 40, 16 users of 2", af.broadcast([[64], [40], [2] * 16], 1)),
+    ]:
+        seconds, (_, converged) = timed(partial(solve, net))
+        tracemalloc.start()
+        solve(net)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        print(
+            f"| {name} | {net.shape[0]} | {seconds:.2f} | {peak:.0f} | {converged.mean():.0%} |", flush=True
+        )
+
+
+if __name__ == "__main__":
+    against_peers()
+    at_scale()

@@ -1,0 +1,112 @@
+"""LLDM and the barrier: their parts, the repair, and what they report."""
+
+import numpy as np
+import pytest
+from builders import normal, random_network
+from scipy.optimize import minimize
+
+import afrelay as af
+from afrelay.constrained import lldm
+from afrelay.constrained.repair import repaired
+from afrelay.constrained.solve import build_program, power_problem, rate_problem
+
+METHODS = ["lldm-pwf", "lldm-ga", "barrier"]
+NET = af.b_mac([[2, 2], [1, 2], [2, 2]], 3)
+
+
+def test_the_direction_solves_the_quadratic_program():
+    rng = np.random.default_rng(0)
+    roots, slack, multipliers = rng.normal(size=(8, 4, 4)), rng.normal(size=(8, 4)), rng.random((8, 4))
+    hessians = roots @ roots.swapaxes(1, 2) + 0.3 * np.eye(4)
+    found = lldm.direction(hessians, slack, multipliers)
+    assert (found + multipliers == 0).any()
+    for z, j, g, bound in zip(found, hessians, slack, multipliers, strict=True):
+        bounds = [(-b, None) for b in bound]
+        best = minimize(
+            lambda z, j, g: z @ g + z @ j @ z / 2, 0 * g, (j, g), "SLSQP", bounds=bounds, tol=1e-14
+        )
+        assert z == pytest.approx(best.x, abs=1e-5)
+
+
+def test_the_bfgs_update_meets_the_secant_equation_or_is_skipped():
+    hessian, p = np.stack([np.diag([1.0, 3.0])] * 2), np.array([[1.0, 2.0]] * 2)
+    updated = lldm.bfgs(hessian, p, np.array([[2.0, 1.0], [-2.0, -1.0]]))
+    assert updated[0] @ p[0] == pytest.approx([2, 1])
+    assert (updated[1] == hessian[1]).all()
+
+
+def test_the_first_direction_changes_no_multiplier_by_half():
+    slack, multipliers = np.array([[300.0, -2.0]]), np.array([[0.004, 0.5]])
+    change = lldm.direction(lldm.first_hessian(slack, multipliers), slack, multipliers) / multipliers
+    assert 0.25 <= np.abs(change).max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_repair_lands_on_the_constraints(seed):
+    rng = np.random.default_rng(seed)
+    net, cost = random_network(rng, 1 + seed % 3, ordered=True)
+    third = af.interference_limit(net, net.hops - 1, normal(rng, sum(net.antennas[-2])), 0.3)
+    targets = rng.uniform(0.1, 2, len(net.links))
+    for problem in (
+        rate_problem(net, [*af.node_limits(net, 2), af.Limit(cost, 5), *third]),
+        power_problem(net, targets),
+    ):
+        program = build_program(net, problem, net._rows(), net._topology.streams)
+        vector = 3 * normal(rng, 1, program.kernel.layout.size)
+        with np.errstate(all="ignore"):
+            mended, score = repaired(program, vector)
+        value, levels = program.read(program.kernel.sweep(mended))
+        assert score == pytest.approx(program.sign * value)
+        if isinstance(problem, af.PowerProblem):
+            relays = ~program.kernel.layout.sources
+            assert levels[0] == pytest.approx(targets, rel=1e-9)
+            assert (mended[:, relays] == vector[:, relays]).all()
+        else:
+            assert 0.3 < (levels / program.bounds).max() <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_run_cut_short_is_feasible_and_says_so(method):
+    most = af.maximize_rate(NET, af.node_limits(NET, 10), method=method, max_work=100)
+    least = af.minimize_power(NET, [0.5, 0, 1], method=method, max_work=100)
+    for result, sign in ((most, 1), (least, -1)):
+        assert (result.status == af.Status.OUT_OF_WORK).all()
+        assert (result.residual >= 0.01).all()
+        assert (sign * np.diff(result.history) >= 0).all()
+        assert result.history[:, -1] == pytest.approx(result.objective)
+    assert (most.spent <= 10 * (1 + 1e-6)).all()
+    assert (NET.rates(least.design) >= np.array([0.5, 0, 1]) * (1 - 1e-6)).all()
+
+
+@pytest.mark.parametrize("method", [*METHODS, "lldm-pwfi"])
+def test_converged_multipliers_are_those_of_the_optimum(method):
+    net = af.broadcast([[2], [2], [1, 1]], 3)
+    limits = af.node_limits(net, 10) + af.total_limit(net, 100)
+    result = af.maximize_rate(net, limits, method=method)
+    polished = af.maximize_rate(net, limits, initial=result.design)
+    assert result.converged.all()
+    assert (result.residual < 0.01).all()
+    assert result.objective == pytest.approx(polished.objective, rel=0.005)
+    assert result.multipliers == pytest.approx(polished.multipliers, abs=0.006)
+
+
+@pytest.mark.parametrize("method", ["lldm-pwf", "lldm-ga"])
+def test_lldm_does_not_claim_a_saddle_or_the_zero_design(method):
+    chain = af.Network([[[1.0]], [[1.0]]], [[1], [1], [1]], [(0, 0)])
+    result = af.minimize_power(chain, 0.05, method=method, tolerance=0.003, max_work=1500)
+    snr = np.expm1(0.05)
+    assert not result.converged
+    assert result.objective == pytest.approx(2 * (snr + np.sqrt(snr**2 + snr)), rel=0.01)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_dead_or_infeasible_realization_harms_no_other(method):
+    net = af.Network(
+        [np.ones((1, 2)), np.reshape([1.0, 0.0, 1.0], (3, 1, 1))], [[1, 1], [1], [1]], [(0, 0), (1, 0)]
+    )
+    least = af.minimize_power(net, np.array([[0.5], [0.5], [2.0]]) * [1, 1], method=method, max_work=500)
+    assert (least.status[1:] == af.Status.INFEASIBLE).all()
+    assert least.objective[0] == pytest.approx(af.minimize_power(net, 0.5).objective[0], rel=0.02)
+    most = af.maximize_rate(net, af.node_limits(net, 3), method=method, max_work=500)
+    assert most.objective[1] == 0
+    assert most.objective[0] == most.objective[2] > 0.7
