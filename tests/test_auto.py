@@ -5,7 +5,7 @@ import json
 import numpy as np
 import problems
 import pytest
-from builders import SHARED, normal, one_hop_of, random_design, random_network
+from builders import SHARED, normal, one_hop_of, random_design, random_network, water_fill
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,7 +20,7 @@ def assert_feasible_and_truthful(result):
     rates = net.rates(result.design)
     assert result.rates == pytest.approx(rates, rel=1e-6, abs=1e-10)
     assert result.converged, result.status
-    assert result.residual <= 3e-4
+    assert result.residual <= 5e-4
     assert result.history[-1] == pytest.approx(result.objective)
     assert (result.multipliers >= 0).all()
     if isinstance(problem, af.RateProblem):
@@ -200,7 +200,7 @@ def test_more_starts_are_never_worse_and_a_batch_is_its_members():
 def test_too_little_work_is_reported():
     result = af.maximize_rate(NET, af.node_limits(NET, 10), max_work=10)
     assert (result.converged, result.status) == (False, af.Status.OUT_OF_WORK)
-    assert result.residual > 3e-4
+    assert result.residual > 5e-4
     assert (result.spent <= 10 * (1 + 1e-9)).all()
 
 
@@ -237,3 +237,10 @@ def test_a_tiny_target_is_like_none(tiny):
     assert result.rates[1] == pytest.approx(tiny, rel=1e-6, abs=0)
     assert result.objective == pytest.approx(none.objective, rel=1e-4)
     assert result.multipliers == pytest.approx(none.multipliers, rel=0.01)
+
+
+def test_a_silent_stream_that_would_help_is_woken():
+    # With all power on the first mode the gradient over T is zero, but (44) does not hold.
+    net = af.Network([np.diag(np.sqrt([1, 0.55]))], [[2], [2]], [(0, 0)])
+    result = af.maximize_rate(net, af.total_limit(net, 1), initial=af.Design([np.diag([1.0, 0])]))
+    assert result.objective == pytest.approx(water_fill(np.array([1, 0.55]), 1)[0], rel=1e-5)

@@ -104,7 +104,7 @@ class Effort(NamedTuple):
 
     steepness: float  # the gradient's norm at which it may stop
     error: float  # and the constraints' error
-    ticks: int
+    ticks: Array  # (B,)
     memory: int  # pairs
     precision: type  # of the memory
 
@@ -125,8 +125,8 @@ def minimize(
     final = copy((here, duals))
     index, running = np.arange(count), np.isfinite(here.merit)
     length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
-    for tick in range(effort.ticks + 1 if running.any() else 0):
-        if np.count_nonzero(running) < 0.8 * len(running):  # copying costs more than a few idle passengers
+    for tick in range(effort.ticks.max() + 1 if running.any() else 0):
+        if np.count_nonzero(running) < 0.85 * len(running):  # copying costs more than a few idle passengers
             held = program, scaling, here, duals, memory, penalties, index, running, length, renew, reference
             held = take(held, np.flatnonzero(running))
             program, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held
@@ -136,7 +136,7 @@ def minimize(
         stop |= (
             (length < 1e-12) | (duals.elasticities > HOPELESS).any(-1) | (_norm(here.variables) > MAX_NORM)
         )
-        stop = running & (stop | (tick == effort.ticks))
+        stop = running & (stop | (tick >= effort.ticks[index]))
         if stop.any():
             put(final, index[stop], take((here, duals), np.flatnonzero(stop)))
             running &= ~stop

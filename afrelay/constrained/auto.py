@@ -1,24 +1,26 @@
 """The default solver, which is not from the paper. docs/solver.md describes it."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.augmented import HOPELESS, Duals, Effort, Reading, minimize, read
+from afrelay.constrained.augmented import HOPELESS, Duals, Effort, Observer, Reading, minimize, read
 from afrelay.constrained.ledger import Ledger, Outcome
 from afrelay.constrained.programs import MaxRate, Program, feasible
 from afrelay.constrained.repair import onto_limits, onto_targets
 from afrelay.constrained.scaling import Scaling, Shaper, scale_around
+from afrelay.constrained.silent import wake
 from afrelay.model.batch import choose, put, take
 from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, inner, ratio, row_power
 from afrelay.model.result import Status, statuses
 from afrelay.model.stack import Point
 
-TOLERANCE = 3e-4
+TOLERANCE = 5e-4
 BUDGET = 20_000
 PHASES = 60
+WAKINGS = 3  # the most times that a run is taken up again for a silent stream
 SILENT = 1e-24  # a rate under this many nats is rounding error
 
 
@@ -38,15 +40,15 @@ def _shares(program: Program, variables: Array) -> Array:
     return row_power(program.kernel.layout.unpack(variables.view(complex)).factors).sum(-1)
 
 
-def _effort(phase: int, tolerance: float, size: int, work_left: int) -> Effort:
+def _effort(phase: int, tolerance: float, size: int, work_left: Array) -> Effort:
     """The first phase is lean, and leaves the last of the constraints' error to the repair. That is enough for
     most. The few that remain get a long memory, and ever tighter goals.
     """
     if phase == 0:
-        return Effort(0.9 * tolerance, 0.2 * tolerance, min(500, work_left), 30, np.float32)
+        return Effort(0.7 * tolerance, 0.3 * tolerance, np.minimum(500, work_left), 30, np.float32)
     memory, phase = int(np.clip(2**18 // size, 30, min(2 * size + 30, 150))), min(phase, 6)
     error = max(0.3**phase * tolerance**2, 1e-14)
-    return Effort(0.7**phase * tolerance, error, min(1000, work_left), memory, np.float64)
+    return Effort(0.7 ** (phase + 1) * tolerance, error, np.minimum(1000, work_left), memory, np.float64)
 
 
 def certify(
@@ -88,6 +90,42 @@ def trivial(program: Program, start: Array) -> tuple[Any, Any]:
     return ~wanted.any(-1), (wanted & ~(rates > np.minimum(SILENT, program.bounds / 1e6))).any(-1)
 
 
+class Run(NamedTuple):
+    """What a realization carries from phase to phase."""
+
+    vector: Array  # where to go on from, which may break the constraints a little
+    duals: Duals
+    wakings: Array
+    outcome: Outcome
+
+
+def _phase(
+    program: Program, shaped: list[Shaper], run: Run, effort: Effort, tolerance: float, observe: Observer
+) -> Run:
+    """Scale around the point, minimize, and certify. The status stays `OUT_OF_WORK` for a run that should go on."""
+    layout = program.kernel.layout
+    scaling, variables = _variables(program, shaped, layout.unpack(run.vector))
+    share = _shares(program, variables)
+    duals = choose(run.duals.share.any(-1), run.duals._replace(share=share), Duals.first(share))
+    here, duals = minimize(program, scaling, variables, duals, effort, observe)
+    point = _point(program, scaling, here.variables)
+    vector, multipliers, residual = certify(program, shaped, point, here.estimate)
+
+    stationary = (residual <= tolerance) & feasible(program, program.kernel.sweep(vector))
+    stirred, woken = wake(
+        program, scaling, layout.unpack(here.variables.view(complex)), multipliers, here.value
+    )
+    woken &= stationary & (run.wakings < WAKINGS)
+    status = statuses(len(vector), Status.OUT_OF_WORK)
+    status[~np.isfinite(residual)] = Status.FAILED
+    hopeless = duals.elasticities.max(-1) > HOPELESS
+    status[hopeless] = Status.FAILED if isinstance(program, MaxRate) else Status.INFEASIBLE
+    status[stationary & ~woken] = Status.CONVERGED
+    outcome = Outcome(vector, multipliers, residual, status)
+    outcome = choose(np.isfinite(residual), outcome, run.outcome._replace(status=status))
+    return Run(layout.pack(choose(woken, stirred, point)), duals, run.wakings + woken, outcome)
+
+
 def auto(
     program: Program,
     shaped: list[Shaper],
@@ -97,7 +135,7 @@ def auto(
     scored: bool = False,
 ) -> Outcome:
     """Solve from one start for each realization. If `scored`, the ledger sees designs along the way."""
-    layout, count = program.kernel.layout, len(start)
+    layout, count, everyone = program.kernel.layout, len(start), np.arange(len(start))
 
     def observe(
         active: Array, index: Array, scaling: Scaling, here: Reading, running: Array, renewed: Array
@@ -110,42 +148,25 @@ def auto(
             ledger.offer(rows[due], layout.pack(_point(program, *take((scaling, here.variables), due))))
 
     idle, blocked = trivial(program, start)
-    outcome = Outcome(
-        choose(idle | blocked, np.zeros_like(start), start),
-        np.zeros(program.bounds.shape),
-        np.where(idle, 0, np.inf),
-        statuses(count, Status.OUT_OF_WORK),
-    )
-    outcome.status[idle], outcome.status[blocked] = Status.CONVERGED, Status.INFEASIBLE
-    ledger.note(np.arange(count), program.read(program.kernel.sweep(outcome.vector))[0], 0)
-    active = np.flatnonzero(~idle & ~blocked)
-    vector, duals = start.copy(), Duals.first(np.zeros(program.bounds.shape))
+    start, status = choose(idle | blocked, np.zeros_like(start), start), statuses(count, Status.OUT_OF_WORK)
+    status[idle], status[blocked] = Status.CONVERGED, Status.INFEASIBLE
+    outcome = Outcome(start.copy(), np.zeros(program.bounds.shape), np.where(idle, 0, np.inf), status)
+    ledger.note(everyone, program.read(program.kernel.sweep(start))[0], 0)
+    run = Run(start, Duals.first(np.zeros(program.bounds.shape)), np.zeros(count, int), outcome)
     for phase in range(PHASES):
-        if not len(active):
+        if not len(active := np.flatnonzero((status == Status.OUT_OF_WORK) & ledger.solvent(everyone))):
             break
-        part, shapes = take((program, shaped), active)
-        scaling, variables = _variables(part, shapes, layout.unpack(vector[active]))
-        effort = _effort(phase, tolerance, variables.shape[1], ledger.budget - ledger.work[active].min())
-        share = _shares(part, variables)
-        begun = take(duals, active)._replace(share=share) if phase else Duals.first(share)
-        here, ended = minimize(part, scaling, variables, begun, effort, partial(observe, active))
-        point = _point(part, scaling, here.variables)
-        found = certify(part, shapes, point, here.estimate)
-        sound = np.isfinite(found[2])
-        put((vector, duals), active, (layout.pack(point), ended))
-        put(outcome[:3], active[sound], take(found, np.flatnonzero(sound)))
-        converged = (found[2] <= tolerance) & feasible(part, part.kernel.sweep(found[0]))
-        hopeless = ended.elasticities.max(-1) > HOPELESS
-        outcome.status[active[~sound]] = Status.FAILED
-        outcome.status[active[hopeless]] = (
-            Status.FAILED if isinstance(program, MaxRate) else Status.INFEASIBLE
+        effort = _effort(phase, tolerance, 2 * layout.size, ledger.budget - ledger.work[active])
+        put(
+            run,
+            active,
+            _phase(*take((program, shaped, run), active), effort, tolerance, partial(observe, active)),
         )
-        outcome.status[active[converged]] = Status.CONVERGED
-        ledger.spend(active, 3)
-        active = active[sound & ~converged & ~hopeless & ledger.solvent(active)]
-    outcome.status[active] = Status.STALLED
+        ledger.spend(active, 4)
     sweep = program.kernel.sweep(outcome.vector)
+    stalled = (status == Status.OUT_OF_WORK) & ledger.solvent(everyone)
+    status[stalled] = Status.STALLED
     if not isinstance(program, MaxRate):
-        outcome.status[(outcome.status == Status.STALLED) & ~feasible(program, sweep)] = Status.INFEASIBLE
-    ledger.note(np.arange(count), program.read(sweep)[0])
+        status[stalled & ~feasible(program, sweep)] = Status.INFEASIBLE
+    ledger.note(everyone, program.read(sweep)[0])
     return outcome

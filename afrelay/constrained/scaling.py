@@ -39,7 +39,8 @@ def times(shaper: Array, matrix: Array) -> Array:
     return shaper * matrix if shaper.shape[-1] == 1 else shaper @ matrix
 
 
-def _times_adjoint(shaper: Array, matrix: Array) -> Array:
+def times_adjoint(shaper: Array, matrix: Array) -> Array:
+    """The product with its adjoint."""
     return times(shaper if shaper.shape[-1] == 1 else adjoint(shaper), matrix)
 
 
@@ -93,8 +94,8 @@ class Scaling(NamedTuple):
         """A gradient over the design, as one over the variables."""
         relays = zip(self.left[1:], gradient.precoders, self.right, strict=True)
         return Point(
-            _times_adjoint(self.left[0], gradient.factors),
-            [_times_adjoint(p, g @ adjoint(k)) for p, g, k in relays],
+            times_adjoint(self.left[0], gradient.factors),
+            [times_adjoint(p, g @ adjoint(k)) for p, g, k in relays],
         )
 
 

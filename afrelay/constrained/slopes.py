@@ -10,26 +10,15 @@ import numpy as np
 from afrelay.constrained.ledger import Outcome
 from afrelay.constrained.programs import MaxRate, MinPower, Program
 from afrelay.constrained.scaling import NULL, forbidden
-from afrelay.duality.equivalence import equivalent
+from afrelay.constrained.silent import covariance_gradient, link_views
 from afrelay.model.batch import take
-from afrelay.model.linalg import Array, adjoint, eigen, gram, layer_norm, ratio, sandwich, svd, whitener
-from afrelay.model.meter import priced_cost
+from afrelay.model.linalg import Array, adjoint, eigen, layer_norm, ratio, sandwich, svd, whitener
 from afrelay.model.stack import Point
-from afrelay.primal.pwf import reverse_factors
-
-
-def _first_stream(program: Program, point: Point, multipliers: Array) -> tuple[Array, Array]:
-    """For a link that is silent: its whitened channel Ω^(-1/2) Ȟ, and the harm Ω̂ that sending would do."""
-    weights, prices = program.terms(np.ones(len(multipliers)), multipliers)
-    cost = priced_cost(program.kernel.meter, prices, program.kernel.topology)
-    hop = equivalent(program.stack, cost, point.precoders)
-    caused = hop.dual().all_heard(reverse_factors(hop, point.factors, weights))
-    return whitener(hop.all_heard(point.factors)) @ hop.direct(), caused
 
 
 def _target_slopes(program: MinPower, point: Point, multipliers: Array) -> Array:
     """The weight at which polite water-filling (46) would open the link's first stream."""
-    channel, caused = _first_stream(program, point, multipliers)
+    channel, caused = link_views(program, point, multipliers)
     return ratio(1.0, svd(channel @ adjoint(whitener(caused)))[1][..., 0] ** 2, otherwise=np.inf)
 
 
@@ -38,8 +27,7 @@ def _budget_slopes(program: MaxRate, vector: Array, multipliers: Array, threshol
     kernel, closed = program.kernel, 1.0 * (program.bounds == 0)
     sweep = kernel.sweep(vector)
     point, slope = sweep.point, sweep.gradient(program.weights, multipliers)
-    channel, caused = _first_stream(program, point, multipliers)
-    gain = program.weights[..., None, None] * gram(adjoint(channel)) - caused  # the gradient over Σ
+    gain = covariance_gradient(program, point, multipliers)
     result = np.zeros(closed.shape)
     for n in np.flatnonzero(closed.any(0)):
         own = closed * (np.arange(closed.shape[1]) == n)

@@ -157,7 +157,7 @@ def maximize_rate(
             `"lldm-ga"`; or `"barrier"`, a reconstruction of its baseline.
         starts: How many starting designs to run, keeping the best. The default is 8 for `auto`, or fewer on a
             huge network, and 1 for the other methods or with `initial`.
-        tolerance: On the result's `residual`. The default is 3e-4 for `auto`, which leaves the objective
+        tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective
             within about a relative 1e-6 of its local optimum, and 0.01 for the others.
         seed: Chooses the random starts.
         initial: A design to use as the first start. It is nudged by 0.1%, so that silent links can wake.

@@ -4,7 +4,7 @@ import numpy as np
 
 from afrelay.constrained.programs import MaxRate, MinPower, Program, feasible
 from afrelay.constrained.repair import onto_limits, onto_targets
-from afrelay.constrained.scaling import Shaper, scale_around, times
+from afrelay.constrained.scaling import Shaper, scale_around, times, times_adjoint
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
 from afrelay.model.kernel import Kernel, Sweep
@@ -70,11 +70,7 @@ def matched_beams(program: Program, shaped: list[Shaper]) -> Point:
     last = whitener(stack.noise.links) @ stack.last
 
     def shape(channel: Array, shaper: Shaper) -> Array:
-        return adjoint(
-            times(
-                adjoint(shaper.forward) if shaper.forward.shape[-1] > 1 else shaper.forward, adjoint(channel)
-            )
-        )
+        return adjoint(times_adjoint(shaper.forward, adjoint(channel)))
 
     first = shape(stack.first, shaped[0])
     incoming = [
