@@ -16,7 +16,7 @@ import numpy as np
 from afrelay.constrained.lbfgs import Memory
 from afrelay.constrained.programs import Program
 from afrelay.constrained.scaling import Scaling
-from afrelay.model.batch import copy, put, take
+from afrelay.model.batch import copy, take
 from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, inner
 
@@ -32,17 +32,22 @@ class Duals(NamedTuple):
     elasticities: Array
     stiffness: Array
     error: Array  # how far it was from settled at the last update
-    share: Array  # a guess at its part of the total elasticity
+    share: Array  # a guess at its elasticity, which keeps its penalty from vanishing
 
     @classmethod
     def first(cls, share: Array) -> "Duals":
-        """Elasticities that sum to one."""
+        """Before anything is known but the guess."""
         return cls(share.copy(), np.full(share.shape, STIFFNESS), np.full(share.shape, np.inf), share)
 
     def penalties(self) -> Array:
         """ρ. A constraint that matters little is held lightly, which keeps the problem well conditioned."""
         total = np.maximum(self.elasticities.sum(-1, keepdims=True), 0.5)
         return self.stiffness * (self.elasticities + 0.1 * total * self.share + 1e-200)
+
+    @staticmethod
+    def distance(shift: Array, penalties: Array) -> Array:
+        """How far from settled each constraint is, if an update would shift its elasticity by this much."""
+        return np.abs(shift) / np.sqrt(penalties * penalties.max(-1, keepdims=True))
 
     def update(self, estimate: Array, error: Array, where: Array) -> None:
         """The method of multipliers, with a stiffer penalty for a constraint that is slow to settle."""
@@ -86,17 +91,17 @@ def _norm(vectors: Array) -> Array:
 
 def _judge_step(here: Reading, there: Reading, step: Array, memory: Memory, tick: int) -> tuple[Array, Array]:
     """The line search. Returns whether each step is taken, and the factor on its length; 0 starts afresh."""
-    slope, new_slope = np.vecdot(step, here.gradient), np.vecdot(step, there.gradient)
-    rise = there.merit - here.merit
-    downhill = (slope < 0) & np.isfinite(rise + new_slope)
+    change = there.gradient - here.gradient
+    slope, curvature, rise = np.vecdot(step, here.gradient), np.vecdot(step, change), there.merit - here.merit
+    gained, bend = rise / slope, curvature / slope  # on a parabola whose minimum is the step, 1/2 and −1
     # Near the end the merit changes by less than its rounding, and the slopes must decide.
-    taken = downhill & ((rise <= 1e-4 * slope) | ((rise < 1e-13) & (new_slope < -0.9 * slope)))
-    curved = taken & (new_slope > 0.999 * slope)
-    memory.remember(tick, step, there.gradient - here.gradient, curved)
-    shorter = np.fmin(np.fmax(slope / (2 * (slope - rise)), 0.1), 0.5)  # the minimum of a parabola
-    if (slope > 0).any():  # rounding has spoiled the matrix
-        memory.forget(slope > 0)
-    return taken, np.where(curved, 0, np.where(taken, 4, shorter))
+    taken = (slope < 0) & np.isfinite(bend) & ((gained > 1e-4) | ((rise < 1e-13) & (bend > -1.9)))
+    curved = taken & (bend < -1e-3)
+    memory.remember(tick, step, change, curvature, curved)
+    if np.count_nonzero(spoiled := slope > 0):  # by rounding
+        memory.forget(spoiled)
+    shorter = np.fmin(np.fmax(0.5 / (1 - gained), 0.1), 0.5)  # the minimum of a parabola
+    return taken, np.where(taken, 4 * ~curved, shorter)
 
 
 class Effort(NamedTuple):
@@ -125,39 +130,41 @@ def minimize(
     final = copy((here, duals))
     index, running = np.arange(count), np.isfinite(here.merit)
     length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
+    earliest = effort.ticks.min()
     for tick in range(effort.ticks.max() + 1 if running.any() else 0):
         if np.count_nonzero(running) < 0.85 * len(running):  # copying costs more than a few idle passengers
             held = program, scaling, here, duals, memory, penalties, index, running, length, renew, reference
             held = take(held, np.flatnonzero(running))
             program, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held
         steepness, shift = _norm(here.gradient), here.estimate - duals.elasticities
-        error = np.abs(shift) / np.sqrt(penalties * penalties.max(-1, keepdims=True))
-        stop = (steepness < effort.steepness) & (error < effort.error).all(-1)
-        stop |= (
-            (length < 1e-12) | (duals.elasticities > HOPELESS).any(-1) | (_norm(here.variables) > MAX_NORM)
-        )
-        stop = running & (stop | (tick >= effort.ticks[index]))
-        if stop.any():
-            put(final, index[stop], take((here, duals), np.flatnonzero(stop)))
-            running &= ~stop
+        stop = steepness < effort.steepness
+        if np.count_nonzero(stop):
+            stop &= duals.distance(shift, penalties).max(-1) < effort.error
+        if tick % 10 == 0 or tick >= earliest:  # these are rare, and can wait a few ticks
+            stop |= (length < 1e-12) | (duals.elasticities.max(-1) > HOPELESS) | (tick >= effort.ticks[index])
+            stop |= _norm(here.variables) > MAX_NORM
+        if len(ended := (stop & running).nonzero()[0]):
+            for store, array in zip((*final[0], *final[1]), (*here, *duals), strict=True):
+                store[index[ended]] = array[ended]
+            running[ended] = False
             if not running.any():
                 break
 
         # Update the multipliers once the gradient has fallen, and is smaller than the update would be.
-        reference = np.where(renew, steepness, reference)
         # Large multipliers wait for a nearly stationary point, lest they run away from targets that can be met.
-        renew = steepness < np.minimum(0.3 * reference, _norm(shift))
-        renew &= steepness < 1 + 1e-3 * _norm(duals.elasticities)
-        if renew.any():
-            duals.update(here.estimate, error, renew)
+        np.copyto(reference, 0.3 * steepness, where=renew)
+        renew = steepness < np.minimum(reference, _norm(shift))
+        if np.count_nonzero(renew):
+            renew &= steepness < 1 + 1e-3 * _norm(duals.elasticities)
+            duals.update(here.estimate, duals.distance(shift, penalties), renew)
             penalties = duals.penalties()
         step = memory.apply(here.gradient)
         length = np.fmin(length, MAX_STEP / _norm(step))
-        step *= np.where(renew, 0, -length)[:, None]
+        step *= (-length * ~renew)[:, None]
         there = read(program, scaling, here.variables + step, duals.elasticities, penalties)
         taken, factor = _judge_step(here, there, step, memory, tick)
         length = np.where(renew | (factor == 0), 1, length * factor)
-        if len(refused := np.flatnonzero(~(taken | renew))):
+        if len(refused := (~(taken | renew)).nonzero()[0]):
             for new, old in zip(there, here, strict=True):
                 new[refused] = old[refused]
         here = there

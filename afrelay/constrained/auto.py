@@ -34,9 +34,9 @@ def _variables(program: Program, shaped: list[Shaper], point: Point) -> tuple[Sc
 
 
 def _shares(program: Program, variables: Array) -> Array:
-    """How much each constraint is likely to matter: limits alike, and a target as its link's power."""
+    """A guess at each elasticity: a half, shared among the limits; for a target, its link's share of the power."""
     if isinstance(program, MaxRate):
-        return ratio(1.0 * (program.bounds > 0), (program.bounds > 0).sum(-1, keepdims=True))
+        return ratio(0.5 * (program.bounds > 0), (program.bounds > 0).sum(-1, keepdims=True))
     return row_power(program.kernel.layout.unpack(variables.view(complex)).factors).sum(-1)
 
 
@@ -45,7 +45,7 @@ def _effort(phase: int, tolerance: float, size: int, work_left: Array) -> Effort
     most. The few that remain get a long memory, and ever tighter goals.
     """
     if phase == 0:
-        return Effort(0.7 * tolerance, 0.3 * tolerance, np.minimum(500, work_left), 30, np.float32)
+        return Effort(0.75 * tolerance, 0.3 * tolerance, np.minimum(500, work_left), 30, np.float32)
     memory, phase = int(np.clip(2**18 // size, 30, min(2 * size + 30, 150))), min(phase, 6)
     error = max(0.3**phase * tolerance**2, 1e-14)
     return Effort(0.7 ** (phase + 1) * tolerance, error, np.minimum(1000, work_left), memory, np.float64)
@@ -142,7 +142,7 @@ def auto(
     ) -> None:
         rows = active[index]
         ledger.spend(rows[running], 1)
-        if renewed.any():
+        if np.count_nonzero(renewed):
             ledger.note(rows[renewed & running], here.value[renewed & running])
         if scored and len(due := np.flatnonzero(running & ledger.due(rows))):
             ledger.offer(rows[due], layout.pack(_point(program, *take((scaling, here.variables), due))))

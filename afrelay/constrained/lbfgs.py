@@ -27,18 +27,20 @@ class Memory(NamedTuple):
         steps, changes, solver = (np.zeros((batch, *shape), precision) for shape in shapes)
         return cls(steps, changes, solver, np.full(batch, 0.25, precision))
 
-    def remember(self, tick: int, step: Array, change: Array, keep: Array) -> None:
-        """Replace the oldest pair: with this one where `keep`, which needs s · y > 0, and elsewhere with none."""
-        slot, curvature = tick % self.steps.shape[1], np.vecdot(step, change)
+    def remember(self, tick: int, step: Array, change: Array, curvature: Array, keep: Array) -> None:
+        """Replace the oldest pair: with this one where `keep`, which needs `curvature` = s · y > 0, else with none."""
+        slot = tick % self.steps.shape[1]
         # A pair may be scaled freely. With s · y = 1, R has a unit diagonal and suits single precision.
         unit = curvature[:, None] ** -0.5
-        self.steps[:, slot], self.changes[:, slot] = step * unit, change * unit
-        self.steps[~keep, slot] = self.changes[~keep, slot] = 0
+        step, change = (step * unit).astype(self.steps.dtype), (change * unit).astype(self.steps.dtype)
+        step[~keep] = change[~keep] = 0
+        self.steps[:, slot], self.changes[:, slot] = step, change
         self.solver[:, slot] = self.solver[:, :, slot] = 0
-        self.solver[:, :, slot] = -np.matvec(self.solver, np.matvec(self.steps, self.changes[:, slot]))
-        self.solver[:, slot, slot] = keep
-        # Twice the textbook s · y / y · y took the fewest evaluations on the paper's networks.
-        np.copyto(self.scale, 2 * curvature / np.vecdot(change, change), where=keep)
+        column = np.matvec(self.solver, np.matvec(self.steps, -change))
+        column[:, slot] = keep
+        self.solver[:, :, slot] = column
+        # Twice the textbook s · y / y · y, smoothed, took the fewest evaluations on the paper's networks.
+        np.copyto(self.scale, self.scale * (2 / (np.vecdot(change, change) * self.scale)) ** 0.1, where=keep)
 
     def forget(self, where: Array) -> None:
         """Drop every pair of some realizations."""

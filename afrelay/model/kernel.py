@@ -4,43 +4,47 @@ The forward sweep carries square roots of covariances: a matrix with a column fo
 noise source met so far. The backward sweep retraces it, with a weight for each link and a price for each cost.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal, gram, inverse, log_det_one_plus, whitener
+from afrelay.model.linalg import Array, adjoint, cholesky, gram, identity, inverse, log_det_one_plus, whitener
 from afrelay.model.meter import Gauge
 from afrelay.model.stack import Layout, Point, Stack
 from afrelay.model.topology import Topology
+
+
+@cache
+def _own_entries(links: int, rows: int, streams: int, columns: int) -> Array:
+    """(L, rows, d): where each link's own streams are in a flattened array (L, rows, columns)."""
+    link, row, stream = np.ogrid[:links, :rows, :streams]
+    return (link * rows + row) * columns + link * streams + stream
 
 
 class Reception:
     """What the destinations make of their signals (B, L, r, columns), in which their own noise is white."""
 
     def __init__(self, signals: Array, disturbs: Array, streams: int) -> None:
-        self._streams = streams
-        self.disturbance = signals * disturbs
-        heard = gram(self.disturbance)
-        diagonal(heard)[:] += 1  # Ω, (4) and (5)
-        own = self.own_columns(signals)  # Ȟₗₗ Tₗ
+        batch, links, size, columns = signals.shape
+        self._own = _own_entries(links, size, streams, columns)
+        self._disturbance = signals * disturbs
+        heard = gram(self._disturbance)
+        heard += identity(size)  # Ω, (4) and (5)
+        own = signals.reshape(batch, -1).take(self._own, axis=1)  # Ȟₗₗ Tₗ
         self._filters = inverse(heard) @ own
-        self._sinr = adjoint(own) @ self._filters
+        self._matched = adjoint(self._filters)
+        self._sinr = self._matched @ own
         self.rates = log_det_one_plus(self._sinr)  # (6)
-
-    def own_columns(self, signals: Array) -> Array:
-        """A writable view (B, L, r, d) of each link's own streams at its destination."""
-        batch, links, size, _ = signals.shape
-        blocks = signals[..., : links * self._streams].reshape(batch, links, size, links, self._streams)
-        return np.einsum("blrld->blrd", blocks)
 
     def gradient(self, weights: Array) -> Array:
         """The gradient of Σₗ wₗ Iₗ with respect to the signals."""
         # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).
-        gain = self._sinr.copy()
-        diagonal(gain)[:] += 1
-        harm = self._filters @ (inverse(gain) * (-2 * weights)[..., None, None])
-        gradient = harm @ (adjoint(self._filters) @ self.disturbance)
-        np.negative(harm, out=self.own_columns(gradient))
+        errors = inverse(self._sinr + identity(self._sinr.shape[-1]))
+        errors *= (-2 * weights)[..., None, None]
+        harm = self._filters @ errors
+        gradient = harm @ (self._matched @ self._disturbance)
+        gradient.reshape(len(gradient), -1)[:, self._own] = -harm
         return gradient
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -69,8 +70,17 @@ def _isolated(function: Callable[[Array], Array], matrix: Array) -> Array:
         return result
 
 
-def _determinant2(matrix: Array) -> Array:
-    return matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+@cache
+def identity(size: int) -> Array:
+    """A shared, read-only identity matrix."""
+    matrix = np.eye(size, dtype=complex)
+    matrix.flags.writeable = False
+    return matrix
+
+
+_ADJUGATE = np.array(
+    [[0, 0, 0, 1], [0, -1, 0, 0], [0, 0, -1, 0], [1, 0, 0, 0]], complex
+)  # of a flat 2×2 matrix
 
 
 def inverse(matrix: Array) -> Array:
@@ -79,11 +89,11 @@ def inverse(matrix: Array) -> Array:
         return _isolated(np.linalg.inv, matrix)
     if matrix.shape[-1] == 1:
         return 1 / matrix
-    scale = 1 / _determinant2(matrix)
-    result = np.empty_like(matrix)
-    result[..., 0, 0], result[..., 1, 1] = matrix[..., 1, 1] * scale, matrix[..., 0, 0] * scale
-    result[..., 0, 1], result[..., 1, 0] = matrix[..., 0, 1] * -scale, matrix[..., 1, 0] * -scale
-    return result
+    flat = matrix.reshape(-1, 4)
+    a, b, c, d = flat.T
+    result = flat @ (_ADJUGATE if matrix.dtype.kind == "c" else _ADJUGATE.real)
+    result *= (1 / (a * d - b * c))[:, None]
+    return result.reshape(matrix.shape)
 
 
 def log_det_one_plus(matrix: Array) -> Array:
@@ -92,10 +102,11 @@ def log_det_one_plus(matrix: Array) -> Array:
     if size == 1:
         return np.log1p(matrix[..., 0, 0].real)
     if size == 2:
-        return np.log1p((matrix[..., 0, 0] + matrix[..., 1, 1] + _determinant2(matrix)).real)
+        a, b, c, d = matrix.reshape(-1, 4).T
+        return np.log1p((a + d + (a * d - b * c)).real).reshape(matrix.shape[:-2])
     trace = diagonal(matrix).real.sum(-1)
     series = trace - row_power(matrix).sum(-1) / 2
-    return np.where(trace < 1e-5, series, np.linalg.slogdet(matrix + np.eye(size)).logabsdet)
+    return np.where(trace < 1e-5, series, np.linalg.slogdet(matrix + identity(size)).logabsdet)
 
 
 def cholesky(matrix: Array) -> Array:

@@ -25,7 +25,7 @@ class Gauge(NamedTuple):
     def spent(self, signal: Array) -> Array:
         """(B, N): Tr(Y Y† Ŵ) for each cost."""
         batch = len(signal)
-        spent = np.einsum("bna,ba->bn", self.diagonals, row_power(signal).reshape(batch, -1))
+        spent = np.matvec(self.diagonals, row_power(signal).reshape(batch, -1))
         for n, matrix in self.dense:
             spent[:, n] = np.maximum(
                 inner(signal.reshape(batch, -1), (matrix @ signal).reshape(batch, -1)), 0
@@ -34,7 +34,7 @@ class Gauge(NamedTuple):
 
     def priced_diagonal(self, prices: Array) -> Array:
         """(B, antennas): the sum of the diagonal costs at these prices (B, N)."""
-        return np.einsum("bna,bn->ba", self.diagonals, prices)
+        return np.vecmat(prices, self.diagonals)
 
     def priced(self, prices: Array, shape: tuple[int, ...]) -> Array:
         """Ŵ, the sum of the costs at these prices, with the diagonal's `shape`."""
