@@ -13,7 +13,7 @@ from afrelay.experiments.claims import always_below, judge, ratio_between
 from afrelay.experiments.convergence import trace
 from afrelay.experiments.plots import plot, save
 from afrelay.experiments.race import arrival, race
-from afrelay.experiments.tables import interval, tabulate, text_table
+from afrelay.experiments.tables import interval, tabulate, text_gaps, text_table
 from afrelay.primal.settings import Settings
 
 POINTS = ["0 dB", "10 dB"]
@@ -25,6 +25,12 @@ def test_intervals_match_scipy():
     assert interval(values > 0)[1:3] == pytest.approx(
         tuple(stats.binomtest(int((values > 0).sum()), 20).proportion_ci())
     )
+
+
+def test_gaps_are_printed_as_bands():
+    samples = {"power/auto": np.full((2, 3), 10.0), "power/ga": np.array([[10.1, 12, 20]] * 2)}
+    lines = text_gaps(tabulate(samples, ["power"], [1, 2, 3]), "power", "auto").splitlines()
+    assert [line.split() for line in lines[1:]] == [["auto", *["10.00"] * 3], ["ga", "±2.5%", "±25%", "far"]]
 
 
 def test_the_ratio_test_errs_about_once_in_forty():

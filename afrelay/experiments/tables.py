@@ -62,6 +62,27 @@ def tabulate(samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[f
     ]
 
 
+def _grid(lines: Mapping[str, Sequence[str]]) -> str:
+    width = max(len(cell) for cells in lines.values() for cell in cells) + 2
+    return "\n".join(f"{name:<16}" + "".join(c.rjust(width) for c in cells) for name, cells in lines.items())
+
+
+def text_gaps(table: Sequence[Row], metric: str, reference: str) -> str:
+    """One method's means, and the band around them that holds each other method's.
+
+    A method that has not converged magnifies rounding, so its own digits would differ between processors.
+    """
+    rows = [row for row in table if row.metric == metric]
+    means = {row.x: row.mean for row in rows if row.method == reference}
+    lines = {metric: [f"{x:g}" for x in means], reference: [f"{mean:.2f}" for mean in means.values()]}
+    for row in rows:
+        if row.method != reference:
+            gap = abs(row.mean - means[row.x])
+            bands = [f"±{100 * band:g}%" for band in (0.025, 0.25) if gap <= band * means[row.x]]
+            lines.setdefault(row.method, []).append(bands[0] if bands else "far")
+    return _grid(lines)
+
+
 def text_table(table: Sequence[Row], metric: str, form: str, at: Sequence[float] | None = None) -> str:
     """The means of one metric in this number format, with a row for each method and a column for each x."""
     rows = [row for row in table if row.metric == metric and (at is None or row.x in at)]
@@ -71,8 +92,7 @@ def text_table(table: Sequence[Row], metric: str, form: str, at: Sequence[float]
         lines.setdefault(row.method, []).append(
             format(row.mean, form) + f" (n={row.count})" * (row.count < most)
         )
-    width = max(len(cell) for cells in lines.values() for cell in cells) + 2
-    return "\n".join(f"{name:<16}" + "".join(c.rjust(width) for c in cells) for name, cells in lines.items())
+    return _grid(lines)
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
