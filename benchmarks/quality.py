@@ -16,7 +16,7 @@ from afrelay.model.batch import take
 from afrelay.model.kernel import Sweep
 from afrelay.model.rayleigh import complex_normal
 
-STARTS = (1, 2, 4, 8, 16)
+STARTS = (1, 4, 8)
 
 
 def slsqp(program: Program, rng: np.random.Generator, lopsided: bool) -> float:
@@ -92,7 +92,7 @@ def main() -> None:
     """Print a row for each kind."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=10, help="of each kind")
-    parser.add_argument("--peer-starts", type=int, default=10)
+    parser.add_argument("--peer-starts", type=int, default=16)
     parser.add_argument("--seed", type=int, default=2)
     options = parser.parse_args()
 

@@ -244,3 +244,27 @@ def test_a_silent_stream_that_would_help_is_woken():
     net = af.Network([np.diag(np.sqrt([1, 0.55]))], [[2], [2]], [(0, 0)])
     result = af.maximize_rate(net, af.total_limit(net, 1), initial=af.Design([np.diag([1.0, 0])]))
     assert result.objective == pytest.approx(water_fill(np.array([1, 0.55]), 1)[0], rel=1e-5)
+
+
+def test_a_faint_network_is_not_a_dead_one():
+    faint = af.Network([np.full((1, 1), 1e-8)] * 3, [[1]] * 4, [(0, 0)])
+    result = af.maximize_rate(faint, af.node_limits(faint, 1))
+    assert result.converged
+    assert result.objective == pytest.approx(1e-48, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("method", ["auto", "lldm-pwf", "lldm-ga", "barrier", "pwf", "pwfi"])
+def test_a_realization_beyond_double_precision_fails_alone(method):
+    def solve(gains):
+        base = af.broadcast([[2], [3], [1, 2]])
+        net = af.Network(
+            [np.multiply.outer(gains, h) for h in base.channels], base.antennas, base.links, base.coupling
+        )
+        if method.startswith("pwf"):
+            return af.maximize_lagrangian(net, af.Cost(0.1, 0.1), method=method, max_iterations=20)
+        return af.maximize_rate(net, af.node_limits(net, 10), method=method, starts=1, max_work=200)
+
+    mixed = solve([1.0, 1e40])
+    assert mixed.objective[0] == pytest.approx(solve([1.0]).objective[0])
+    assert not mixed.converged[1]
+    assert np.isfinite(mixed.objective[1])

@@ -26,6 +26,7 @@ CASES = {
     r"channels\[1\] must be finite, found NaN": network([H[0], H[1] * np.nan]),
     "must be finite, found infinity": network([H[0] * np.inf, H[1]]),
     "one array for each of the 2 hop": network(H[:1]),
+    "gains under 1e.50": network([H[0] * 1e200, H[1]]),
     "rectangular": network([[[1, 2], [3]], H[1]]),
     "must hold numbers": network(["H0", "H1"]),
     "must not be empty": network([np.ones((0, 3, 2)), H[1]]),

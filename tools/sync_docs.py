@@ -60,7 +60,11 @@ def robustness(claims: Rows, trials: Rows) -> str:
             others = [found.get((row["source"], row["claim"], variant), "–") for variant in variants]
             tried = set(others) - {"–"}
             holds = (
-                "yes" if tried == {row["verdict"]} else "no" if "reproduced" in tried else "never reproduced"
+                "yes"
+                if tried == {row["verdict"]}
+                else "no"
+                if "reproduced" in tried
+                else "not quite, but never reproduced"
             )
             rows.append(
                 [row["source"], row["claim"], row["verdict"], *others, holds if tried else "not tried"]

@@ -10,7 +10,7 @@ from afrelay.constrained.ledger import Ledger, Outcome
 from afrelay.constrained.programs import MaxRate, Program, feasible
 from afrelay.constrained.repair import onto_limits, onto_targets
 from afrelay.constrained.scaling import Scaling, Shaper, scale_around
-from afrelay.constrained.silent import wake
+from afrelay.constrained.silent import inaudible, wake
 from afrelay.model.batch import choose, put, take
 from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, inner, ratio, row_power
@@ -21,7 +21,6 @@ TOLERANCE = 5e-4
 BUDGET = 20_000
 PHASES = 60
 WAKINGS = 3  # the most times that a run is taken up again for a silent stream
-SILENT = 1e-24  # a rate under this many nats is rounding error
 
 
 def _point(program: Program, scaling: Scaling, variables: Array) -> Point:
@@ -80,14 +79,11 @@ def certify(
 
 
 def trivial(program: Program, start: Array) -> tuple[Any, Any]:
-    """Where the zero design is optimal, and where a link that cannot be heard has a target.
-
-    The start is generic, so a rate that is zero there is zero everywhere.
-    """
-    rates, wanted = program.kernel.sweep(start).rates, program.wanted()
+    """Where the zero design is optimal, and where a link that cannot be heard has a target."""
+    unheard, wanted = inaudible(program.kernel, start), program.wanted()
     if isinstance(program, MaxRate):
-        return ~(wanted & (rates > SILENT)).any(-1), np.zeros(len(start), bool)
-    return ~wanted.any(-1), (wanted & ~(rates > np.minimum(SILENT, program.bounds / 1e6))).any(-1)
+        return (unheard | ~wanted).all(-1), np.zeros(len(start), bool)
+    return ~wanted.any(-1), (wanted & unheard).any(-1)
 
 
 class Run(NamedTuple):

@@ -54,7 +54,7 @@ def barrier(program: Program, start: Array, tolerance: float, settings: Settings
     objective = Barrier(program, FIRST_GAP * size / constraints)
     state, residual = restart(objective, fresh(start.copy())), np.where(size > 0, 1.0, 0.0)
     status = statuses(count, Status.OUT_OF_WORK)
-    status[~np.isfinite(state.value)] = Status.INFEASIBLE
+    status[~np.isfinite(state.value)] = Status.FAILED
     active = np.flatnonzero(np.isfinite(state.value) & (size > 0))
     while len(active):
         part = take(objective, active)

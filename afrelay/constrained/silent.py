@@ -1,4 +1,7 @@
-"""What a silent stream could gain. The gradient over T is blind to it, and the gradient over Σ in (44) is not."""
+"""Silent links and streams: which cannot be heard, and which would gain by sending.
+
+The gradient over T is blind to a silent stream, and the gradient over Σ in (44) is not.
+"""
 
 from typing import Any
 
@@ -7,6 +10,8 @@ import numpy as np
 from afrelay.constrained.programs import MinPower, Program
 from afrelay.constrained.scaling import Scaling, times, times_adjoint
 from afrelay.duality.equivalence import equivalent
+from afrelay.model.batch import each
+from afrelay.model.kernel import Kernel
 from afrelay.model.linalg import Array, adjoint, eigen, gram, inverse, row_power, whitener
 from afrelay.model.meter import priced_cost
 from afrelay.model.stack import Point
@@ -14,6 +19,24 @@ from afrelay.primal.pwf import reverse_factors
 
 WORTH_WAKING = 0.02  # the relative gain in the objective for a relative gain in the sources' power
 AMPLITUDE = 0.05  # of a woken stream, in the scaled variables
+
+
+def inaudible(kernel: Kernel, vector: Array) -> Array:
+    """(B, L): the links whose signal is zero, or only the rounding error of its terms, however weak those are.
+
+    At a generic point, such a link cannot be heard under any design.
+    """
+
+    def own_size(kernel: Kernel, point: Point) -> Array:
+        batch, links, _, streams = point.factors.shape
+        signals = np.abs(kernel.transmit(point)[2][..., : links * streams])
+        return np.einsum("blrld->bl", signals.reshape(batch, links, -1, links, streams))
+
+    point = kernel.layout.unpack(vector)
+    first, onward, magnitudes = each(np.abs, (kernel.first, kernel.onward, point))
+    return own_size(kernel, point) <= 1e-13 * own_size(
+        kernel._replace(first=first, onward=onward), magnitudes
+    )
 
 
 def link_views(program: Program, point: Point, multipliers: Array) -> tuple[Array, Array]:

@@ -51,12 +51,12 @@ def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Ar
     result: Array = np.zeros(program.bounds.shape)
     for n in np.flatnonzero((program.bounds == 0).any(0)):
         active = np.flatnonzero(program.bounds[:, n] == 0)
-        for budget in 1e-3 ** np.arange(10):
+        for budget in 1e-4 ** np.arange(12):
             part = take(program, active)
             part = part._replace(bounds=np.where(np.arange(result.shape[1]) == n, budget, part.bounds))
             value = part.read(part.kernel.sweep(solve(part).vector))[0]
             result[active, n] = value / budget
-            active = active[value > 1e-5 * part.weights.max(-1)]
+            active = active[value > 1e-12 * part.weights.max(-1)]
             if not len(active):
                 break
     return result

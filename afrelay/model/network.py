@@ -15,6 +15,8 @@ from afrelay.model.quantities import Cost, Design, Noise
 from afrelay.model.stack import Stack, check_design, stack_design, stack_network
 from afrelay.model.topology import Topology
 
+MAX_GAIN = 1e50  # products of larger ones overflow
+
 
 def _channels(channels: Any, topology: Topology) -> list[Array]:
     hops = checks.sequence(channels, "channels", "an array (..., rx, tx) for each hop")
@@ -24,6 +26,8 @@ def _channels(channels: Any, topology: Topology) -> list[Array]:
         )
     arrays = [checks.numbers(hop, f"channels[{q}]") for q, hop in enumerate(hops)]
     for q, array in enumerate(arrays):
+        if (largest := np.abs(array).max()) > MAX_GAIN:
+            raise ValueError(f"channels[{q}] must have gains under {MAX_GAIN:g}, found {largest:.3g}")
         rx, tx = topology.sizes[q + 1], topology.sizes[q]
         if array.shape[-2:] != (rx, tx):
             hint = ". Is it transposed?" if array.shape[-2:] == (tx, rx) else ""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Rows, join
+from afrelay.model.batch import Rows, choose, each, join
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.quantities import Cost, Design, Limit
@@ -120,10 +120,20 @@ def extend(history: Array, steps: int) -> Array:
     return np.pad(history, [(0, 0), (0, steps - history.shape[1])], mode="edge")
 
 
+def _sound(solved: Solved) -> Solved:
+    """A realization whose numbers overflowed is reported as failed, with the zero design."""
+    arrays = [*solved.design[0], *solved.design[1], solved.rates, solved.objective]
+    finite = np.all([np.isfinite(array).reshape(len(array), -1).all(1) for array in arrays], axis=0)
+    failed = each(np.zeros_like, solved)._replace(
+        status=statuses(len(finite), Status.FAILED), residual=np.full(len(finite), np.inf), work=solved.work
+    )
+    return choose(finite, solved, failed)
+
+
 def assemble(net: Network, problem: Problem, method: str, rows: Rows, chunks: list[Solved]) -> Result:
     """The result for a whole batch."""
     steps = max(chunk.history.shape[1] for chunk in chunks)
-    solved = join([chunk._replace(history=extend(chunk.history, steps)) for chunk in chunks])
+    solved = join([_sound(chunk)._replace(history=extend(chunk.history, steps)) for chunk in chunks])
     numbers = {name: rows.restore(value) for name, value in solved._asdict().items() if name != "design"}
     converged = rows.restore(solved.status == Status.CONVERGED)
     return Result(net, problem, method, restore_design(solved.design, rows), converged=converged, **numbers)

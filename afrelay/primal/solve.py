@@ -94,6 +94,7 @@ def pose(net: Network, cost: Cost, weights: ArrayLike | None, method: str) -> La
     return problem
 
 
+@np.errstate(all="ignore")
 def maximize_lagrangian(
     net: Network,
     cost: Cost,
@@ -131,8 +132,7 @@ def maximize_lagrangian(
         state, status, counts, values, errors = iterate(
             ALGORITHMS[method], objective, vector, limit, tolerance, settings
         )
-        with np.errstate(all="ignore"):
-            sweep = objective.kernel.sweep(state.vector)
+        sweep = objective.kernel.sweep(state.vector)
         design, multipliers = unstack_point(sweep.point, net._topology), np.zeros((len(chunk), 0))
         chunks.append(
             Solved(
