@@ -66,9 +66,9 @@ def slsqp(program: Program, rng: np.random.Generator, lopsided: bool) -> float:
     return repaired(program, layout.pack(scaling.point(layout.unpack(found.x.view(complex)[None]))))[1][0]
 
 
-@np.errstate(all="ignore")
 def reference(kind: str, index: int, seed: int, starts: int) -> float:
     """The best objective of several SLSQP starts."""
+    np.seterr(all="ignore")  # SLSQP tries points that overflow
     net, arguments = problems.draw(kind, index, seed)
     problem = (rate_problem if "limits" in arguments else power_problem)(net, **arguments)
     program = build_program(net, problem, problem_rows(net, problem), net._topology.streams)
