@@ -9,6 +9,7 @@ import afrelay as af
 from afrelay.constrained import lldm
 from afrelay.constrained.repair import repaired
 from afrelay.constrained.solve import build_program, power_problem, rate_problem
+from afrelay.primal.lagrangian import fresh
 
 METHODS = ["lldm-pwf", "lldm-ga", "barrier"]
 NET = af.b_mac([[2, 2], [1, 2], [2, 2]], 3)
@@ -110,3 +111,28 @@ def test_a_dead_or_infeasible_realization_harms_no_other(method):
     most = af.maximize_rate(net, af.node_limits(net, 3), method=method, max_work=500)
     assert most.objective[1] == 0
     assert most.objective[0] == most.objective[2] > 0.7
+
+
+def tried(hessian, sum_rate, halvings=0):
+    """One trial from λ = 1 with a broken constraint, when the inner loop ends at this sum rate."""
+    one = np.ones(1)
+    now = lldm.Iterate(np.ones((1, 1)), fresh(np.ones((1, 1))), -np.ones((1, 1)), one, one, one, one)
+    search = lldm.Search(now, np.full((1, 1, 1), hessian), 0.25 * one, halvings * one, 0.25 * one)
+
+    def inner_loop(multipliers, state, goal):
+        return now._replace(multipliers=multipliers, state=state, residual=0.5 * one, sum_rate=sum_rate * one)
+
+    return lldm.try_step(search, inner_loop, np.full((1, 1), 7.0), sign=1)
+
+
+def test_a_step_is_a_quarter_of_the_direction_and_at_most_doubles():
+    assert tried(1.0, 1.0)[0].now.multipliers.item() == pytest.approx(1.25)
+    assert tried(1e-9, 1.0)[0].now.multipliers.item() == pytest.approx(2)
+
+
+def test_a_dying_step_is_refused_until_the_run_begins_again():
+    search, moved = tried(1.0, 0.1, halvings=2)
+    assert (moved.item(), search.halvings.item(), search.now.multipliers.item()) == (False, 3, 1)
+    search, moved = tried(1.0, 1.0, halvings=5)
+    assert (moved.item(), search.now.state.vector.item()) == (True, 7)
+    assert search.now.multipliers.item() == pytest.approx(1 / 1.3)
