@@ -9,8 +9,8 @@ from numpy.linalg import inv
 
 import afrelay as af
 from afrelay.constrained.lldm import residual_error
-from afrelay.experiments.cases import Case, lemma_counterexample, random_case
-from afrelay.experiments.formulas import Formulas, mismatch
+from afrelay.experiments.cases import lemma_counterexample, random_case
+from afrelay.experiments.formulas import Case, Formulas, mismatch
 from afrelay.experiments.theorems import climb, relay_gradients, scaling_matrix, stationarity_error
 from afrelay.model.linalg import adjoint, gram, sandwich
 from afrelay.model.rayleigh import complex_normal

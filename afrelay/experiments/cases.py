@@ -1,12 +1,9 @@
-"""Networks with a design, a cost and weights, on which the derivations and the theorems are checked."""
-
-from typing import NamedTuple
+"""Random cases, on which the derivations and the theorems are checked."""
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from afrelay.duality import transformations
-from afrelay.experiments.formulas import Formulas
+from afrelay.experiments.formulas import Case, Formulas, first_hop
 from afrelay.model.linalg import Array, gram, sandwich
 from afrelay.model.network import Network
 from afrelay.model.quantities import Cost, Design, Noise
@@ -15,36 +12,8 @@ from afrelay.model.rayleigh import complex_normal, rayleigh
 POWER = 10.0  # that a random design sends over each hop
 
 
-class Case(NamedTuple):
-    """One realization of problem (40), and a design for it."""
-
-    net: Network
-    design: Design
-    cost: Cost
-    weights: Array
-
-    def value(self) -> float:
-        """The Lagrangian (37)."""
-        rates, spent = self.net._measure(self.design, self.cost)
-        return float(self.weights @ rates - spent)
-
-    def at(self, design: Design) -> "Case":
-        """The same problem with another design."""
-        return self._replace(design=design)
-
-    def dual(self, per_hop: bool = False) -> "Case":
-        """The dual problem (48), with the design's transformation of Type I, or of Type II."""
-        design = transformations.dual_design(self.net, self.design, self.cost, per_hop)
-        return Case(self.net.dual(self.cost), design, self.net.dual_cost(), self.weights)
-
-
 def _generator(seed: int, index: int, purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(3, index, purpose)))
-
-
-def _first_hop(net: Network) -> list[Array]:
-    """H₀ˡ for each link."""
-    return [net.channels[0][:, net._topology.nodes(0)[source]] for source, _ in net.links]
 
 
 def random_case(net: Network, seed: int = 0, index: int = 0, alike: bool = False) -> Case:
@@ -68,7 +37,7 @@ def random_case(net: Network, seed: int = 0, index: int = 0, alike: bool = False
     net = Network(net.channels, net.antennas, net.links, net.coupling, Noise(noise, definite(shape.clusters)))
 
     covariances = [POWER * matrix / sum(shape.tx) for matrix in definite(shape.tx)]
-    signal = np.sum(list(map(sandwich, _first_hop(net), covariances)), axis=0)
+    signal = np.sum(list(map(sandwich, first_hop(net), covariances)), axis=0)
     precoders = []
     for cluster, added, onward in zip(net.antennas[1:], net.noise.relays, net.channels[1:], strict=False):
         precoder = block_diag(*(complex_normal(generator, (n, n)) for n in cluster))

@@ -1,16 +1,36 @@
 """The paper's equations as printed, one matrix at a time: a slow, plain check on the solvers' batched versions."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.experiments.cases import Case, _first_hop
+from afrelay.duality import transformations
 from afrelay.model.linalg import Array, adjoint, sandwich
 from afrelay.model.network import Network
 from afrelay.model.quantities import Cost, Design, Noise, as_matrix
 
-if TYPE_CHECKING:
-    from afrelay.experiments.cases import Case
+
+class Case(NamedTuple):
+    """One realization of problem (40), and a design for it."""
+
+    net: Network
+    design: Design
+    cost: Cost
+    weights: Array
+
+    def value(self) -> float:
+        """The Lagrangian (37)."""
+        rates, spent = self.net._measure(self.design, self.cost)
+        return float(self.weights @ rates - spent)
+
+    def at(self, design: Design) -> "Case":
+        """The same problem with another design."""
+        return self._replace(design=design)
+
+    def dual(self, per_hop: bool = False) -> "Case":
+        """The dual problem (48), with the design's transformation of Type I, or of Type II."""
+        design = transformations.dual_design(self.net, self.design, self.cost, per_hop)
+        return Case(self.net.dual(self.cost), design, self.net.dual_cost(), self.weights)
 
 
 def matrix_power(matrix: Array, exponent: float) -> Array:
@@ -26,10 +46,15 @@ def mismatch(found: Any, expected: Any) -> float:
     return float(np.linalg.norm(found - expected) / np.linalg.norm(expected))
 
 
+def first_hop(net: Network) -> list[Array]:
+    """H₀ˡ for each link."""
+    return [net.channels[0][:, net._topology.nodes(0)[source]] for source, _ in net.links]
+
+
 class Formulas:
     """The paper's quantities for one case. Lists run over the links or the clusters, from 0."""
 
-    def __init__(self, case: "Case") -> None:
+    def __init__(self, case: Case) -> None:
         net, shape = case.net, case.net._topology
         self.case, self.links, clusters = case, range(len(net.links)), range(net.hops - 1)
         self.own_noise, self.relay_noise = (
@@ -39,7 +64,7 @@ class Formulas:
             [as_matrix(entry) for entry in part] for part in case.cost._fitted(shape.tx, shape.clusters)
         )
         last = net.channels[-1] if clusters else np.eye(shape.sizes[-1])
-        self.first = _first_hop(net)
+        self.first = first_hop(net)
         self.last = [last[shape.nodes(-1)[destination]] for _, destination in net.links]  # H_Qˡ
 
         across: dict[tuple[int, int], Array] = {}  # B, (1)

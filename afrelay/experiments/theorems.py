@@ -7,10 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from afrelay.duality import transformations
-from afrelay.experiments.cases import (
-    Case,
-)
-from afrelay.experiments.formulas import Formulas
+from afrelay.experiments.formulas import Case, Formulas
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.quantities import Cost, Design, Noise
