@@ -96,9 +96,9 @@ def test_a_run_pays_until_it_arrives_or_for_the_whole_budget():
     ledger = Ledger(None, np.zeros((3, 1)), budget=100)
     ledger.work[:], ledger.seconds[:] = [100, 100, 50], [3.0, 1.5, 0.5]
     ledger.trail = [
-        (np.arange(3), np.array([-10.2, -20.0, -20.0]), None, np.full(3, 0.1)),
-        (np.array([0]), np.array([-10.09]), None, np.array([0.7])),
-        (np.array([0, 1]), np.array([-10.0, -10.2]), None, np.array([2.0, 1.0])),
+        (np.arange(3), np.array([-10.2, -20.0, -20.0]), np.full(3, 0.1)),
+        (np.array([0]), np.array([-10.09]), np.array([0.7])),
+        (np.array([0, 1]), np.array([-10.0, -10.2]), np.array([2.0, 1.0])),
     ]
     reached, seconds = arrival(ledger, np.full(3, -10.0))
     assert reached.tolist() == [True, False, False]

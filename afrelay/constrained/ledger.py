@@ -31,7 +31,7 @@ class Ledger:
         self.work, self.seconds = np.zeros(count, int), np.zeros(count)
         self.best, self.score = start.copy(), np.full(count, -np.inf)
         self.iterations = np.zeros(count, int)
-        self.trail: list[tuple[Array, Array, Array, Array]] = []  # positions, scores, work, seconds
+        self.trail: list[tuple[Array, Array, Array]] = []  # positions, scores, seconds
         self._noted: list[tuple[Array, Array, Array]] = []
         self._scored_at = np.zeros(count)
         self._clock = process_time()
@@ -62,7 +62,7 @@ class Ledger:
         better = (score > self.score[index]) | (np.isinf(self.score[index]) & np.isfinite(vector).all(-1))
         index = index[better]
         self.best[index], self.score[index] = vector[better], score[better]
-        self.trail.append((index, score[better], self.work[index], self.seconds[index]))
+        self.trail.append((index, score[better], self.seconds[index]))
         self._clock += process_time() - began
 
     def note(self, index: Array, objective: Array, step: int = 1) -> None:

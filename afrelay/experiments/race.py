@@ -36,7 +36,7 @@ def arrival(ledger: Ledger, optimum: Array) -> tuple[Array, Array]:
     A run that did not arrive pays for the whole budget: what it left unspent costs the method's mean rate.
     """
     seconds = np.full(len(optimum), np.inf)
-    for index, scores, _, elapsed in ledger.trail:
+    for index, scores, elapsed in ledger.trail:
         close = np.isfinite(optimum[index]) & (scores >= optimum[index] - ACCURACY * np.abs(optimum[index]))
         seconds[index[close]] = np.minimum(seconds[index[close]], elapsed[close])
     rate = ledger.seconds.sum() / max(ledger.work.sum(), 1)
