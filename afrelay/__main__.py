@@ -5,7 +5,8 @@ import sys
 from pathlib import Path
 
 import afrelay
-from afrelay.command import CommandError, catalog, needs, printing
+from afrelay import printing
+from afrelay.command import CommandError, catalog, needs
 
 
 def _parser() -> argparse.ArgumentParser:

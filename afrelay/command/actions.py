@@ -14,7 +14,7 @@ from afrelay.command.agreement import compare
 from afrelay.command.catalog import Notebook
 from afrelay.command.execution import execute
 from afrelay.command.folder import Folder, contents
-from afrelay.command.parameters import assignments
+from afrelay.parameters import assignments
 
 
 def make_figures(

@@ -1,30 +1,5 @@
-"""Printing on a stream that cannot encode everything, such as a redirected output on Windows."""
+"""Moved to afrelay.printing."""
 
-import codecs
-import io
-import sys
+from afrelay.printing import say
 
-_ERRORS = "afrelay-stand-in"
-
-
-def _stand_in(error: UnicodeError) -> tuple[str, int]:
-    """# for the blocks of a progress bar, and an escape for any other character, so that none is lost."""
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    return "#" if "█" <= character <= "▏" else ascii(character)[1:-1], error.start + 1
-
-
-codecs.register_error(_ERRORS, _stand_in)
-
-
-def tolerate_any_text() -> None:
-    """For the command, which owns its streams."""
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=_ERRORS)
-
-
-def say(text: str) -> None:
-    """Print a line at once, on a stream that is the caller's and stays as it is."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(text.encode(encoding, _ERRORS).decode(encoding), flush=True)
+__all__ = ["say"]

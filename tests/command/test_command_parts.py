@@ -11,7 +11,7 @@ from afrelay.command import CommandError, claims_table, values
 from afrelay.command import folder as folder_module
 from afrelay.command.agreement import compare
 from afrelay.command.folder import Folder
-from afrelay.command.parameters import assignments, check_parameters
+from afrelay.parameters import assignments, check_parameters
 
 
 @pytest.mark.parametrize(
@@ -46,6 +46,28 @@ def test_what_papermill_would_garble_is_refused(text):
 def test_every_kind_of_assignment_declares_a_parameter():
     cell = "%matplotlib inline\na: int = 1  # a = 2\nb, c = 2, 'x=y'\nd = [\n  1,\n]\ne = dict(f=1)"
     assert assignments(cell) == {"a": 1, "b": 2, "c": "x=y", "d": [1], "e": "dict(f=1)"}
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "if True:\n    %matplotlib inline",
+        "try:\n\t%load_ext autoreload\nexcept Exception:\n\tpass",
+        "for _ in []:\n  !echo it's",
+        "%config A.b = \\\n   1",
+        "%%time",
+        "len?",
+        "(7\n% 4)",
+        "def local():\n    %time z = 1\n    y = 2",
+    ],
+)
+def test_what_only_jupyter_understands_hides_no_parameter(lines):
+    assert assignments(f"{lines}\nseed = 3\nout = None") == {"seed": 3, "out": None}
+
+
+def test_a_parameter_may_come_from_a_command_or_stand_in_a_block():
+    found = assignments("files = !ls\nif files:\n    %time pass\n    seed = 3\nnote = '''\n%d\n'''")
+    assert found == {"files": "get_ipython().getoutput('ls')", "seed": 3, "note": "\n%d\n"}
 
 
 def history(given, declared="seed = 0\nrates = [1]\nout = None"):
