@@ -10,8 +10,8 @@ from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.auto.slopes import with_zero_bounds
 from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.constrained import barrier, lldm
+from afrelay.constrained.batched import BatchedProblem, MinPower
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
-from afrelay.constrained.programs import MinPower, Program
 from afrelay.constrained.repair import score
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
@@ -32,9 +32,9 @@ def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
     if isinstance(problem, LagrangianProblem):
         return reasons
     zero = isinstance(problem, RateProblem) and not all(limit.budget.all() for limit in problem.limits)
-    closed = "it needs positive budgets, and one is zero" if zero else None
-    with_lldm = {method: closed or reasons[name] for method, name in LLDM.items()}
-    return {"auto": None, **with_lldm, "barrier": closed}
+    zero_budget = "it needs positive budgets, and one is zero" if zero else None
+    with_lldm = {method: zero_budget or reasons[name] for method, name in LLDM.items()}
+    return {"auto": None, **with_lldm, "barrier": zero_budget}
 
 
 def require_fit(method: object, net: Network, problem: Problem) -> None:
@@ -47,28 +47,32 @@ def require_fit(method: object, net: Network, problem: Problem) -> None:
         raise ValueError(f"method {method!r} does not fit: {reasons[method]}. These do: {fitting}")
 
 
-def _auto_alone(program: Program, seed: int = 0) -> Outcome:
-    preconditioners = preconditioners_for(program)
-    start = numbered_start(program, preconditioners, seed, 0)
-    monitor = Monitor(program, start, phases.BUDGET)
-    return phases.auto(program, preconditioners, start, phases.TOLERANCE, monitor)
+def _auto_alone(batched: BatchedProblem, seed: int = 0) -> Outcome:
+    preconditioners = preconditioners_for(batched)
+    start = numbered_start(batched, preconditioners, seed, 0)
+    monitor = Monitor(batched, start, phases.BUDGET)
+    return phases.auto(batched, preconditioners, start, phases.TOLERANCE, monitor)
 
 
 def paper_start(
-    program: Program, preconditioners: Preconditioners, seed: int, number: int, initial: Array | None = None
+    batched: BatchedProblem,
+    preconditioners: Preconditioners,
+    seed: int,
+    number: int,
+    initial: Array | None = None,
 ) -> Array:
     """The start of LLDM and the barrier: random beams, or `initial`, at powers that make it strictly feasible.
 
     If those beams cannot meet the targets of P2 at any power, the default solver supplies some that can.
     """
     if initial is None:
-        start = random_start(program, preconditioners, seed, number + 1)
+        start = random_start(batched, preconditioners, seed, number + 1)
     else:
-        start = given_start(program, preconditioners, initial, seed)
-    start, inside = made_interior(program, start)
+        start = given_start(batched, preconditioners, initial, seed)
+    start, inside = made_interior(batched, start)
     for margin in (INTERIOR, 0.999):
-        if isinstance(program, MinPower) and len(stuck := np.flatnonzero(~inside)):
-            part = take(program, stuck)
+        if isinstance(batched, MinPower) and len(stuck := np.flatnonzero(~inside)):
+            part = take(batched, stuck)
             found = _auto_alone(part._replace(bounds=part.bounds / margin), seed)
             inside[stuck] = found.status == Status.CONVERGED
             start[stuck] = choose(inside[stuck], found.vector, start[stuck])
@@ -84,21 +88,21 @@ def in_rounds(
     monitor: Monitor,
     scored: bool = False,
 ) -> Rounds:
-    """One method on the monitor's program. The paper's methods are always `scored` along the way."""
-    program, everyone = monitor.program, np.arange(len(start))
+    """One method on the monitor's problem. The paper's methods are always `scored` along the way."""
+    batched, everyone = monitor.problem, np.arange(len(start))
     if scored or method != "auto":
         monitor.score_designs(everyone, start)
         monitor.record_best(everyone, 0)
     if method == "auto":
-        outcome = phases.auto(program, preconditioners, start, tolerance, monitor, scored)
+        outcome = phases.auto(batched, preconditioners, start, tolerance, monitor, scored)
         if scored:
             monitor.score_designs(everyone, outcome.vector)
         return outcome
     if method == "barrier":
-        outcome = yield from barrier.barrier(program, start, tolerance, settings, monitor)
+        outcome = yield from barrier.barrier(batched, start, tolerance, settings, monitor)
     else:
-        outcome = yield from lldm.lldm(program, start, ALGORITHMS[LLDM[method]], tolerance, settings, monitor)
-    failure = Status.INFEASIBLE if isinstance(program, MinPower) else Status.FAILED
+        outcome = yield from lldm.lldm(batched, start, ALGORITHMS[LLDM[method]], tolerance, settings, monitor)
+    failure = Status.INFEASIBLE if isinstance(batched, MinPower) else Status.FAILED
     outcome.status[np.isinf(monitor.score)] = failure
     return outcome
 
@@ -115,7 +119,7 @@ def to_the_end(rounds: Rounds, between: Callable[[], None] = lambda: None) -> Ou
 
 def run(
     method: str,
-    program: Program,
+    batched: BatchedProblem,
     preconditioners: Preconditioners,
     start: Array,
     tolerance: float,
@@ -123,13 +127,13 @@ def run(
     settings: Settings,
 ) -> tuple[Outcome, Monitor]:
     """One method from one start, to its end."""
-    monitor = Monitor(program, start, budget)
+    monitor = Monitor(batched, start, budget)
     return to_the_end(in_rounds(method, preconditioners, start, tolerance, settings, monitor)), monitor
 
 
 def best_of_starts(
     method: str,
-    program: Program,
+    batched: BatchedProblem,
     starts: int,
     initial: Array | None,
     seed: int,
@@ -137,22 +141,22 @@ def best_of_starts(
     budget: int,
 ) -> tuple[Outcome, Monitor, Array]:
     """Run all starts as one batch. Returns each realization's best outcome, and its position in the monitor."""
-    count, preconditioners = len(program.bounds), preconditioners_for(program)
+    count, preconditioners = len(batched.bounds), preconditioners_for(batched)
     if method == "auto":
-        vectors = default_starts(program, preconditioners, seed, starts, initial)
+        vectors = default_starts(batched, preconditioners, seed, starts, initial)
     else:
         vectors = [
-            paper_start(program, preconditioners, seed, n, None if n else initial) for n in range(starts)
+            paper_start(batched, preconditioners, seed, n, None if n else initial) for n in range(starts)
         ]
-    many, tiled = take((program, preconditioners), np.tile(np.arange(count), starts))
+    many, tiled = take((batched, preconditioners), np.tile(np.arange(count), starts))
     outcome, monitor = run(method, many, tiled, np.concatenate(vectors), tolerance, budget, Settings())
     if method == "auto":
-        sweep = many.kernel.sweep(outcome.vector)
-        keys = [-outcome.residual, score(many, sweep), outcome.status == Status.CONVERGED]
+        forward = many.model.forward(outcome.vector)
+        keys = [-outcome.residual, score(many, forward), outcome.status == Status.CONVERGED]
     else:
         keys = [-outcome.residual, monitor.score]
     best = np.lexsort(np.reshape(keys, (len(keys), starts, count)), axis=0)[-1] * count + np.arange(count)
     outcome = take(outcome, best)
     if method == "auto":
-        outcome = outcome._replace(multipliers=with_zero_bounds(program, outcome, tolerance, _auto_alone))
+        outcome = outcome._replace(multipliers=with_zero_bounds(batched, outcome, tolerance, _auto_alone))
     return outcome, monitor, best

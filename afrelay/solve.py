@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
-from afrelay.constrained.programs import build_program
+from afrelay.constrained.batched import batch_problem
 from afrelay.methods import TOLERANCES, best_of_starts, require_fit
 from afrelay.model import checks
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.network import Network, topology_of
 from afrelay.model.ordering import lacks_order
 from afrelay.model.problem import LagrangianProblem, PowerProblem, Problem, RateProblem, checked, problem_rows
@@ -28,7 +28,7 @@ BUDGET = 5000  # of work, for LLDM and the barrier
 MAX_STARTS = 1000
 
 
-def _rows(net: Network, problem: Problem, initial: Design | None) -> Rows:
+def _rows(net: Network, problem: Problem, initial: Design | None) -> Realizations:
     start = () if initial is None else check_design(initial, topology_of(net), "initial").shape
     return problem_rows(net, problem, initial=start)
 
@@ -36,7 +36,7 @@ def _rows(net: Network, problem: Problem, initial: Design | None) -> Rows:
 def _solve_chunk(
     net: Network,
     problem: RateProblem | PowerProblem,
-    chunk: Rows,
+    chunk: Realizations,
     method: str,
     starts: int,
     initial: Design | None,
@@ -47,16 +47,16 @@ def _solve_chunk(
     topology = topology_of(net)
     point = None if initial is None else stack_design(initial, topology, chunk)
     streams = topology.streams if point is None else point.factors.shape[-1]
-    program = build_program(net, problem, chunk, streams)
-    given = None if point is None else program.kernel.layout.pack(point)
-    outcome, monitor, best = best_of_starts(method, program, starts, given, seed, tolerance, budget)
-    sweep = program.kernel.sweep(outcome.vector)
+    batched = batch_problem(net, problem, chunk, streams)
+    given = None if point is None else batched.model.layout.pack(point)
+    outcome, monitor, best = best_of_starts(method, batched, starts, given, seed, tolerance, budget)
+    forward = batched.model.forward(outcome.vector)
     iterations = monitor.iterations[best]
     return Solved(
-        design=unstack_point(sweep.point, topology),
-        rates=sweep.rates,
-        spent=sweep.spent,
-        objective=program.read(sweep)[0],
+        design=unstack_point(forward.point, topology),
+        rates=forward.rates,
+        spent=forward.spent,
+        objective=batched.evaluate(forward)[0],
         status=outcome.status,
         residual=outcome.residual,
         iterations=iterations,
@@ -93,7 +93,7 @@ def _solve(
     tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
     rows = _rows(net, problem, initial)
 
-    def run(net: Network, rows: Rows, warm: Design | None = None) -> list[Solved]:
+    def run(net: Network, rows: Realizations, warm: Design | None = None) -> list[Solved]:
         """Some realizations as the user asked, or with one start from a `warm` design."""
         given, count = (initial, starts) if warm is None else (warm, 1)
         return [
@@ -210,8 +210,13 @@ def maximize_lagrangian(
         for chunk in line.counting(rows.chunks(topology_of(net).entries)):
             objective, vector = iteration.prepare(net, problem, chunk, initial, seed, Settings())
             run = iteration.iterate(ALGORITHMS[method], objective, vector, limit, tolerance, Settings())
-            sweep, none = objective.kernel.sweep(run.state.vector), np.zeros((len(chunk), 0))
-            found = unstack_point(sweep.point, topology_of(net)), sweep.rates, sweep.spent, run.state.value
+            forward, none = objective.model.forward(run.state.vector), np.zeros((len(chunk), 0))
+            found = (
+                unstack_point(forward.point, topology_of(net)),
+                forward.rates,
+                forward.spent,
+                run.state.value,
+            )
             outcome = run.status, run.errors[:, -1], run.iterations, run.state.work
             chunks.append(Solved(*found, *outcome, multipliers=none, history=run.values))
     return assemble(net, problem, method, rows, chunks)

@@ -9,50 +9,52 @@ from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
 from afrelay.auto.scaling import preconditioners_for, scale_around
-from afrelay.auto.starts import powered
-from afrelay.constrained.programs import MaxRate, Program, build_program, gradient, measure
+from afrelay.auto.starts import scaled_to_constraints
+from afrelay.constrained.batched import BatchedProblem, MaxRate, batch_problem, gradient, measure
 from afrelay.constrained.repair import repaired
 from afrelay.model.batch import take
-from afrelay.model.kernel import Sweep
 from afrelay.model.network import topology_of
 from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_rows
 from afrelay.model.rayleigh import complex_normal
+from afrelay.model.signal_model import ForwardPass
 
 STARTS = (1, 4, 8)
 
 
-def slsqp(program: Program, rng: np.random.Generator, lopsided: bool) -> float:
+def slsqp(batched: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> float:
     """The score from one Gaussian start, in which links get very unequal powers if `lopsided`.
 
     SLSQP works in the default solver's scaled variables, so that units do not hold it back.
     """
     layout, preconditioners, counted = (
-        program.kernel.layout,
-        preconditioners_for(program),
-        program.bounds[0] > 0,
+        batched.model.layout,
+        preconditioners_for(batched),
+        batched.bounds[0] > 0,
     )
-    point = powered(program, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size))))
-    if lopsided and isinstance(program, MaxRate):
+    point = scaled_to_constraints(
+        batched, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size)))
+    )
+    if lopsided and isinstance(batched, MaxRate):
         shares = rng.random((point.factors.shape[1], 1, 1)) ** 3
         point = point._replace(factors=point.factors * shares / shares.max())
-    scaling, variables = scale_around(program, preconditioners, point)
-    size = abs(measure(program, Sweep(program.kernel, point))[0][0])
+    scaling, variables = scale_around(batched, preconditioners, point)
+    size = abs(measure(batched, ForwardPass(batched.model, point))[0][0])
     if size < 1e-24:
         return 0.0
-    rows = np.diag(1 / np.r_[size, np.where(counted, program.bounds[0], 1)])[np.r_[True, counted]]
-    copies, scalings = take((program, scaling), np.zeros(len(rows), int))
+    rows = np.diag(1 / np.r_[size, np.where(counted, batched.bounds[0], 1)])[np.r_[True, counted]]
+    copies, scalings = take((batched, scaling), np.zeros(len(rows), int))
     last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The objective and the constraints, and all their gradients from one batch."""
         if (key := x.tobytes()) not in last:
-            sweep = Sweep(
-                copies.kernel, scalings.point(layout.unpack(np.tile(x.view(complex), (len(rows), 1))))
+            forward = ForwardPass(
+                copies.model, scalings.point(layout.unpack(np.tile(x.view(complex), (len(rows), 1))))
             )
-            slopes = scalings.pull_back(layout.unpack(gradient(copies, sweep, rows[:, 0], rows[:, 1:])))
+            slopes = scalings.pull_back(layout.unpack(gradient(copies, forward, rows[:, 0], rows[:, 1:])))
             last.clear()
             last[key] = (
-                (np.column_stack(measure(copies, sweep)) * rows).sum(1),
+                (np.column_stack(measure(copies, forward)) * rows).sum(1),
                 layout.pack(slopes).view(float),
             )
         return last[key]
@@ -69,7 +71,7 @@ def slsqp(program: Program, rng: np.random.Generator, lopsided: bool) -> float:
         method="SLSQP",
         options={"maxiter": 500, "ftol": 1e-7},
     )
-    return repaired(program, layout.pack(scaling.point(layout.unpack(found.x.view(complex)[None]))))[1][0]
+    return repaired(batched, layout.pack(scaling.point(layout.unpack(found.x.view(complex)[None]))))[1][0]
 
 
 def reference(kind: str, index: int, seed: int, starts: int) -> float:
@@ -79,9 +81,9 @@ def reference(kind: str, index: int, seed: int, starts: int) -> float:
     if kind in problems.CROWDED:
         return zero_forcing_rate(net, **arguments)
     problem = checked(net, (RateProblem if "limits" in arguments else PowerProblem)(**arguments))
-    program = build_program(net, problem, problem_rows(net, problem), topology_of(net).streams)
+    batched = batch_problem(net, problem, problem_rows(net, problem), topology_of(net).streams)
     rng = np.random.default_rng([seed, index])
-    return program.sign * max(slsqp(program, rng, lopsided=bool(start % 2)) for start in range(starts))
+    return batched.sign * max(slsqp(batched, rng, lopsided=bool(start % 2)) for start in range(starts))
 
 
 def compare(kind: str, index: int, seed: int, best: float) -> list[tuple[float, bool, int]]:

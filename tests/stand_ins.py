@@ -47,9 +47,9 @@ def write_notebook(path, parameters, code, title="A title"):
         new_code_cell(parameters, metadata={"tags": ["parameters"]}),
         new_code_cell(code),
     ]
-    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    model = {"name": "python3", "display_name": "Python 3", "language": "python"}
     path.parent.mkdir(parents=True, exist_ok=True)
-    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
+    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": model}), path)
     return path
 
 

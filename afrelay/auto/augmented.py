@@ -15,10 +15,10 @@ import numpy as np
 
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import Scaling
-from afrelay.constrained.programs import Program
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import copy, take
-from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, inner
+from afrelay.model.signal_model import ForwardPass
 
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
 MAX_STEP = 0.5  # each layer's variables start with norm 1
@@ -69,19 +69,21 @@ class Evaluation(NamedTuple):
     value: Array
 
 
-def read(
-    program: Program, scaling: Scaling, variables: Array, elasticities: Array, penalties: Array
+def evaluate(
+    problem: BatchedProblem, scaling: Scaling, variables: Array, elasticities: Array, penalties: Array
 ) -> Evaluation:
     """Evaluate."""
-    layout = program.kernel.layout
-    sweep = Sweep(program.kernel, scaling.point(layout.unpack(variables.view(complex))))
-    value, levels = program.read(sweep)
-    levels = np.maximum(levels, 1e-300)
-    excess = np.where(program.bounds > 0, program.sign * np.log(levels / program.bounds), 0)
+    layout = problem.model.layout
+    forward = ForwardPass(problem.model, scaling.point(layout.unpack(variables.view(complex))))
+    value, constraint_values = problem.evaluate(forward)
+    constraint_values = np.maximum(constraint_values, 1e-300)
+    excess = np.where(problem.bounds > 0, problem.sign * np.log(constraint_values / problem.bounds), 0)
     estimate = np.maximum(elasticities + penalties * excess, 0)
     shift = np.maximum(excess, -elasticities / penalties)
-    merit = inner(shift, elasticities + estimate) / 2 - program.sign * np.log(value)
-    gradient = scaling.pull_back(sweep.gradient(*program.terms(-1 / value, -estimate / levels)))
+    merit = inner(shift, elasticities + estimate) / 2 - problem.sign * np.log(value)
+    gradient = scaling.pull_back(
+        forward.gradient(*problem.weights_and_prices(-1 / value, -estimate / constraint_values))
+    )
     return Evaluation(variables, merit, layout.pack(gradient).view(float), excess, estimate, value)
 
 
@@ -122,7 +124,7 @@ Observer = Callable[[Array, Scaling, Evaluation, Array, Array], None]
 
 
 def minimize(
-    program: Program,
+    problem: BatchedProblem,
     scaling: Scaling,
     variables: Array,
     duals: Duals,
@@ -133,7 +135,7 @@ def minimize(
     count, size = variables.shape
     memory = Memory.empty(count, size, stopping.memory, stopping.precision)
     duals, penalties = copy(duals), duals.penalties()
-    here = read(program, scaling, variables, duals.elasticities, penalties)
+    here = evaluate(problem, scaling, variables, duals.elasticities, penalties)
     final = copy((here, duals))
     index, running = np.arange(count), np.isfinite(here.merit)
     length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
@@ -142,9 +144,9 @@ def minimize(
         if np.count_nonzero(running) < 0.85 * len(
             running
         ):  # copying costs more than evaluating a few finished runs
-            held = program, scaling, here, duals, memory, penalties, index, running, length, renew, reference
+            held = problem, scaling, here, duals, memory, penalties, index, running, length, renew, reference
             held = take(held, np.flatnonzero(running))
-            program, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held
+            problem, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held
         gradient_norm, shift = _norm(here.gradient), here.estimate - duals.elasticities
         stop = gradient_norm < stopping.gradient_norm
         if np.count_nonzero(stop):
@@ -170,7 +172,7 @@ def minimize(
         step = memory.apply(here.gradient)
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]
-        there = read(program, scaling, here.variables + step, duals.elasticities, penalties)
+        there = evaluate(problem, scaling, here.variables + step, duals.elasticities, penalties)
         taken, factor = _judge_step(here, there, step, memory, iteration)
         length = np.where(renew | (factor == 0), 1, length * factor)
         if len(refused := (~(taken | renew)).nonzero()[0]):

@@ -8,76 +8,79 @@ from numpy.typing import ArrayLike
 
 from afrelay.auto.candidates import end_to_end, for_all_links, own_modes, relays_can_separate, streams_of
 from afrelay.auto.crowded import by_coupling
-from afrelay.auto.loading import water_fill, water_filled
 from afrelay.auto.scaling import Preconditioners, preconditioners_for, times
 from afrelay.auto.selection import KEPT, beams_of, best_distinct, plan, search
-from afrelay.auto.starts import powered
-from afrelay.constrained.programs import MaxRate, Program, build_program
+from afrelay.auto.starts import scaled_to_constraints
+from afrelay.auto.water_filling import water_fill, water_filled
+from afrelay.constrained.batched import BatchedProblem, MaxRate, batch_problem
 from afrelay.constrained.repair import score
 from afrelay.model.batch import join, take
-from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import pad, ratio, row_power
 from afrelay.model.network import Network, topology_of
 from afrelay.model.problem import RateProblem, checked, problem_rows
 from afrelay.model.quantities import Design, Limit
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point, restore_design, unstack_point
 from afrelay.model.start import scale_layer
 from afrelay.model.topology import Topology
 
 
-def _naive(program: MaxRate) -> Point:
+def _naive(batched: MaxRate) -> Point:
     """Identities on the directions that no zero budget forbids."""
-    preconditioners = preconditioners_for(program)
+    preconditioners = preconditioners_for(batched)
     factors, *precoders = (
         times(p.backward, np.eye(p.backward.shape[-2], dtype=complex)) for p in preconditioners
     )
-    return powered(program, preconditioners, Point(factors, precoders))
+    return scaled_to_constraints(batched, preconditioners, Point(factors, precoders))
 
 
-def _keeping_nulls(program: Program, preconditioners: Preconditioners, beams: Point) -> Point:
-    """`powered`, with each cluster scaled as a whole: a null through several relays needs their ratios."""
-    kernel, point = program.kernel, powered(program, preconditioners, beams)
-    spent = kernel.spent_by_layer(point)
-    allowed = spent * ratio(program.bounds, spent.sum(0))
+def _keeping_nulls(batched: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
+    """On the limits, with each cluster scaled as a whole: a null through several relays needs their ratios."""
+    model, point = batched.model, scaled_to_constraints(batched, preconditioners, beams)
+    spent = model.spent_by_layer(point)
+    allowed = spent * ratio(batched.bounds, spent.sum(0))
     relays = zip(preconditioners[1:], beams.precoders, strict=True)
     point = point._replace(precoders=[times(p.forward, f) for p, f in relays])
-    for layer in range(1, kernel.topology.hops):
-        load = ratio(kernel.spent_by_layer(point)[layer], allowed[layer]).max(-1, keepdims=True)
+    for layer in range(1, model.topology.hops):
+        load = ratio(model.spent_by_layer(point)[layer], allowed[layer]).max(-1, keepdims=True)
         point = scale_layer(point, layer, ratio(1.0, load))
     return point
 
 
-def _with_chosen_users(program: MaxRate, zero_forcing: bool) -> Point:
+def _with_chosen_users(batched: MaxRate, zero_forcing: bool) -> Point:
     """Of the sets that promise most, the one whose design does best on the limits."""
-    preconditioners, batch = for_all_links(program), len(program.bounds)
-    streams = streams_of(program, preconditioners)
+    preconditioners, batch = for_all_links(batched), len(batched.bounds)
+    streams = streams_of(batched, preconditioners)
     sets, values = search(streams, zero_forcing, patience=2)
     choice, values = best_distinct(sets.reshape(-1, *sets.shape[2:]), values.reshape(-1, batch), KEPT)
     chosen = plan(streams, np.where(np.isfinite(values)[..., None], choice, -1), zero_forcing)
-    beams = beams_of(program, streams, water_filled(streams, chosen) if zero_forcing else chosen)
-    many, tiled = take((program, preconditioners), np.tile(np.arange(batch), len(choice)))
+    beams = beams_of(batched, streams, water_filled(streams, chosen) if zero_forcing else chosen)
+    many, tiled = take((batched, preconditioners), np.tile(np.arange(batch), len(choice)))
     nulls_through_relays = streams.precoders and getattr(streams.hops[0], "at_transmitter", False)
-    points = (_keeping_nulls if nulls_through_relays else powered)(many, tiled, beams)
-    best = score(many, Sweep(many.kernel, points)).reshape(-1, batch).argmax(0)
+    points = (_keeping_nulls if nulls_through_relays else scaled_to_constraints)(many, tiled, beams)
+    best = score(many, ForwardPass(many.model, points)).reshape(-1, batch).argmax(0)
     return take(points, best * batch + np.arange(batch))
 
 
-def _svd(program: MaxRate) -> Point:
+def _svd(batched: MaxRate) -> Point:
     """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
-    topology, preconditioners = program.kernel.topology, preconditioners_for(program)
+    topology, preconditioners = batched.model.topology, preconditioners_for(batched)
     if len(topology.links) == 1 and relays_can_separate(topology):
-        return _with_chosen_users(program, zero_forcing=True)
-    channels, precoders = end_to_end(program, preconditioners)
-    modes, shape = own_modes(channels), (max(topology.tx), program.kernel.layout.streams)
+        return _with_chosen_users(batched, zero_forcing=True)
+    channels, precoders = end_to_end(batched, preconditioners)
+    modes, shape = own_modes(channels), (max(topology.tx), batched.model.layout.streams)
     even = pad(modes.right * (modes.values > 0)[..., None, :], *shape)
     sent = times(
-        preconditioners[0].backward, powered(program, preconditioners, Point(even, precoders)).factors
+        preconditioners[0].backward,
+        scaled_to_constraints(batched, preconditioners, Point(even, precoders)).factors,
     )
     powers = row_power(sent.mT)
     filled = water_fill(
         modes.values[..., : shape[1]] ** 2, np.ones(powers.shape), powers, np.zeros(powers.shape)
     )
-    return powered(program, preconditioners, Point(even * np.sqrt(filled)[..., None, :], precoders))
+    return scaled_to_constraints(
+        batched, preconditioners, Point(even * np.sqrt(filled)[..., None, :], precoders)
+    )
 
 
 BASELINES: dict[str, Callable[[MaxRate], Point]] = {
@@ -117,13 +120,13 @@ def baseline(net: Network, limits: list[Limit], name: str, weights: ArrayLike | 
     _require_fit(name, topology)
     rows, chunks = problem_rows(net, problem), []
     for chunk in rows.chunks(topology.entries * KEPT):
-        program = build_program(
+        batched = batch_problem(
             net, problem, chunk, max(topology.tx) if name == "naive" else topology.streams
         )
-        assert isinstance(program, MaxRate)
-        indices, parts = zip(*by_coupling(program), strict=True)
+        assert isinstance(batched, MaxRate)
+        indices, parts = zip(*by_coupling(batched), strict=True)
         point = take(join([BASELINES[name](part) for part in parts]), np.argsort(np.concatenate(indices)))
-        if len(failed := chunk.index[~np.isfinite(score(program, Sweep(program.kernel, point)))]):
+        if len(failed := chunk.index[~np.isfinite(score(batched, ForwardPass(batched.model, point)))]):
             raise ValueError(
                 f"baseline {name!r} is beyond double precision in realization {failed[0]}: check the units of "
                 "its channels, noise and budgets"

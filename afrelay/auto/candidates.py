@@ -7,14 +7,14 @@ import numpy as np
 
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
 from afrelay.auto.scaling import Preconditioner, Preconditioners, preconditioners_for, times
-from afrelay.auto.starts import matched_beams, powered
-from afrelay.constrained.programs import MaxRate
+from afrelay.auto.starts import matched_beams, scaled_to_constraints
+from afrelay.constrained.batched import MaxRate
 from afrelay.duality.equivalence import noise_terms, paths
 from afrelay.model.linalg import Array, adjoint, gram, ratio, row_power, svd, whitener
 from afrelay.model.topology import Topology
 
 
-class Streams(NamedTuple):
+class CandidateStreams(NamedTuple):
     """The C streams to choose from, and their way through the network."""
 
     links: Array  # (C,)
@@ -36,26 +36,28 @@ def ends_in_use(topology: Topology) -> list[int]:
     return [len(set(ends)) for ends in zip(*topology.links, strict=True)]
 
 
-def for_all_links(program: MaxRate) -> Preconditioners:
+def for_all_links(problem: MaxRate) -> Preconditioners:
     """The preconditioners that this module needs, which leave no link out for its weight."""
-    return preconditioners_for(program._replace(weights=np.ones(program.weights.shape)))
+    return preconditioners_for(problem._replace(weights=np.ones(problem.weights.shape)))
 
 
 def _matrix(preconditioner: Preconditioner) -> Array:
     return times(preconditioner.forward, np.eye(preconditioner.forward.shape[-2], dtype=complex))
 
 
-def _loads(program: MaxRate, preconditioners: Preconditioners, links: Array) -> list[Array]:
+def _loads(problem: MaxRate, preconditioners: Preconditioners, links: Array) -> list[Array]:
     """For a signal with no direction. The layers that a limit counts share its budget evenly."""
     loads = []
-    for charges, preconditioner in zip(program.kernel.costs, preconditioners, strict=True):
+    for layer_costs, preconditioner in zip(problem.model.costs, preconditioners, strict=True):
         signal = _matrix(preconditioner)
         signal = signal.reshape(len(signal), -1, *signal.shape[-2:])  # a cluster is like one link
         power = row_power(signal)
-        spent = np.einsum("bnlt,blt->bln", charges.diagonals.reshape(len(power), -1, *power.shape[1:]), power)
-        for n, cost in charges.dense:
+        spent = np.einsum(
+            "bnlt,blt->bln", layer_costs.diagonals.reshape(len(power), -1, *power.shape[1:]), power
+        )
+        for n, cost in layer_costs.dense:
             spent[..., n] = np.einsum("blij,blji->bl", cost.reshape(signal.shape), gram(signal)).real
-        loads.append(ratio(spent, (power > 0).sum(-1)[..., None] * program.bounds[:, None]))
+        loads.append(ratio(spent, (power > 0).sum(-1)[..., None] * problem.bounds[:, None]))
     layers = np.sum([load.any(1, keepdims=True) for load in loads], axis=0)
     return [(load * layers)[:, links * (layer == 0)] for layer, load in enumerate(loads)]
 
@@ -75,16 +77,18 @@ def _separation(
     return Separation(at_transmitter, (channels * matters[:, links, None])[:, links], modes)
 
 
-def end_to_end(program: MaxRate, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
+def end_to_end(problem: MaxRate, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
     """The channels (B, L, L, r, t) of (24) through relays that match their modes, and those relays."""
-    stack, precoders = program.stack, []
-    if stack.topology.clusters:
-        real = powered(program, preconditioners, matched_beams(program, preconditioners)).precoders
+    network, precoders = problem.network, []
+    if network.topology.clusters:
+        real = scaled_to_constraints(
+            problem, preconditioners, matched_beams(problem, preconditioners)
+        ).precoders
         precoders = [times(p.backward, f) for p, f in zip(preconditioners[1:], real, strict=True)]
-        path = whitener(np.sum(noise_terms(stack, real), axis=0)) @ paths(stack, real)[0]
+        path = whitener(np.sum(noise_terms(network, real), axis=0)) @ paths(network, real)[0]
     else:
-        path = whitener(stack.noise.links) @ stack.last
-    return path[:, :, None] @ (stack.first @ _matrix(preconditioners[0]))[:, None], precoders
+        path = whitener(network.noise.links) @ network.last
+    return path[:, :, None] @ (network.first @ _matrix(preconditioners[0]))[:, None], precoders
 
 
 def own_modes(channels: Array) -> Modes:
@@ -93,11 +97,11 @@ def own_modes(channels: Array) -> Modes:
 
 
 def _in_one_hop(
-    program: MaxRate, preconditioners: Preconditioners, aligned: bool
+    problem: MaxRate, preconditioners: Preconditioners, aligned: bool
 ) -> tuple[Array, Array, Hop, list[Array]]:
     """The end with more antennas separates the modes of the links' own channels; or both ends, if `aligned`."""
-    topology = program.kernel.topology
-    channels, precoders = end_to_end(program, preconditioners)
+    topology = problem.model.topology
+    channels, precoders = end_to_end(problem, preconditioners)
     own = own_modes(channels)
     links, mode = np.nonzero(np.arange(topology.streams) < np.minimum(topology.tx, topology.rx)[:, None])
     filters, beams = adjoint(own.left)[:, links, mode], own.right.mT[:, links, mode]
@@ -116,14 +120,14 @@ def _in_one_hop(
 
 
 def _hop_by_hop(
-    program: MaxRate, preconditioners: Preconditioners, whiteners: list[Array]
+    problem: MaxRate, preconditioners: Preconditioners, whiteners: list[Array]
 ) -> tuple[Array, Array, list[Hop]]:
     """The first relay separates the sources, and the last one the destinations."""
-    stack, topology = program.stack, program.kernel.topology
+    network, topology = problem.network, problem.model.topology
     sending = [_matrix(p) for p in preconditioners]
-    first = whiteners[0][:, None] @ stack.first @ sending[0]
-    last = whitener(stack.noise.links) @ stack.last @ sending[-1][:, None]
-    middle = [_modes(k @ h @ p) for k, h, p in zip(whiteners[1:], stack.middle, sending[1:], strict=False)]
+    first = whiteners[0][:, None] @ network.first @ sending[0]
+    last = whitener(network.noise.links) @ network.last @ sending[-1][:, None]
+    middle = [_modes(k @ h @ p) for k, h, p in zip(whiteners[1:], network.middle, sending[1:], strict=False)]
     sources, destinations = ends_in_use(topology)
     # Links that share one of several nodes need different modes of it, so they are offered every pair.
     shared = any(1 < count < len(topology.links) for count in (sources, destinations))
@@ -151,17 +155,19 @@ def _hop_by_hop(
     return links, usable, [entry, *middle, delivery if destinations > 1 else widest(last)]
 
 
-def streams_of(program: MaxRate, preconditioners: Preconditioners, aligned: bool = False) -> Streams:
+def streams_of(problem: MaxRate, preconditioners: Preconditioners, aligned: bool = False) -> CandidateStreams:
     """The streams of a problem. `aligned` matters only where no relay separates them."""
-    topology = program.kernel.topology
+    topology = problem.model.topology
     hops: list[Hop]
     precoders: list[Array]
     if relays_can_separate(topology):
-        whiteners, precoders = [whitener(noise) for noise in program.stack.noise.relays], []
-        links, usable, hops = _hop_by_hop(program, preconditioners, whiteners)
+        whiteners, precoders = [whitener(noise) for noise in problem.network.noise.relays], []
+        links, usable, hops = _hop_by_hop(problem, preconditioners, whiteners)
     else:
-        links, usable, hop, precoders = _in_one_hop(program, preconditioners, aligned)
+        links, usable, hop, precoders = _in_one_hop(problem, preconditioners, aligned)
         whiteners, hops = [], [hop]
     most = min(len(links), *topology.sizes, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
-    loads = _loads(program, preconditioners, links)[: len(hops)]
-    return Streams(links, program.weights[:, links] * usable, hops, loads, whiteners, precoders, most)
+    loads = _loads(problem, preconditioners, links)[: len(hops)]
+    return CandidateStreams(
+        links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most
+    )

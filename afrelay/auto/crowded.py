@@ -4,37 +4,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from afrelay.auto.candidates import Streams, ends_in_use, for_all_links, relays_can_separate, streams_of
+from afrelay.auto.candidates import (
+    CandidateStreams,
+    ends_in_use,
+    for_all_links,
+    relays_can_separate,
+    streams_of,
+)
 from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.selection import KEPT, beams_of, best_distinct, plan, search
-from afrelay.auto.starts import blend, given_start, numbered_start, powered, random_beams
-from afrelay.constrained.programs import MaxRate, Program
+from afrelay.auto.starts import blend, given_start, numbered_start, random_beams, scaled_to_constraints
+from afrelay.constrained.batched import BatchedProblem, MaxRate
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array
 from afrelay.model.topology import Topology
 
 
-def by_coupling(program: MaxRate) -> Iterator[tuple[Array, MaxRate]]:
-    """The positions that share each coupling, and their program. The choice of users is made for one coupling."""
-    topology = program.kernel.topology
+def by_coupling(problem: MaxRate) -> Iterator[tuple[Array, MaxRate]]:
+    """The positions that share each coupling, and their problem. The choice of users is made for one coupling."""
+    topology = problem.model.topology
     if topology.has_one_coupling():
-        yield np.arange(len(program.bounds)), program
+        yield np.arange(len(problem.bounds)), problem
         return
-    couplings, kinds = np.unique(program.stack.coupling, axis=0, return_inverse=True)
+    couplings, kinds = np.unique(problem.network.coupling, axis=0, return_inverse=True)
     for kind, coupling in enumerate(couplings):
         index, own = np.flatnonzero(kinds == kind), Topology(topology.antennas, topology.links, coupling)
-        part = take(program, index)
-        stack, kernel = part.stack._replace(topology=own), part.kernel._replace(topology=own)
-        yield index, part._replace(stack=stack, kernel=kernel)
+        part = take(problem, index)
+        network, model = part.network._replace(topology=own), part.model._replace(topology=own)
+        yield index, part._replace(network=network, model=model)
 
 
-def is_crowded(program: MaxRate) -> Array:
+def is_crowded(problem: MaxRate) -> Array:
     """(B,): whether links that disturb each other both ways outnumber the antennas that could separate them.
 
     It holds if they outnumber a cluster's antennas, or those at each end of one of them; or if their streams
     outnumber the antennas that they have in some layer.
     """
-    topology, wanted = program.kernel.topology, program.wanted()
+    topology, wanted = problem.model.topology, problem.wanted()
     rivals = topology.coupling * topology.coupling.T + np.eye(len(topology.links))
     groups = rivals * wanted[:, None] * wanted[..., None]
     narrowest, links = min(topology.clusters, default=np.inf), groups.sum(-1)
@@ -46,7 +52,7 @@ def is_crowded(program: MaxRate) -> Array:
     return (crowded & (links > 1)).any(-1)
 
 
-def _in_turn(sets: Array, values: Array) -> tuple[Array, Array]:
+def _best_sets_first(sets: Array, values: Array) -> tuple[Array, Array]:
     """The best sets, with the best of each larger size among the first: the solver may find room for those."""
     sizes, _, batch = values.shape
     excess = np.arange(sizes)[:, None, None] - values[:, 0].argmax(0)
@@ -57,7 +63,9 @@ def _in_turn(sets: Array, values: Array) -> tuple[Array, Array]:
     return best_distinct(sets.reshape(-1, *sets.shape[2:]), -turn.reshape(flat.shape), KEPT)
 
 
-def _judged_anew(streams: Streams, sets: Array, values: Array, sizes: int) -> tuple[Array, Array]:
+def _ranked_after_alignment(
+    streams: CandidateStreams, sets: Array, values: Array, sizes: int
+) -> tuple[Array, Array]:
     """The sets of the best size and the next few, in the order of their values over other hops."""
     window = values[:, 0].argmax(0) + np.arange(sizes)[:, None, None]
     inside, window = window < len(sets), np.minimum(window, len(sets) - 1)
@@ -68,29 +76,31 @@ def _judged_anew(streams: Streams, sets: Array, values: Array, sizes: int) -> tu
     return np.take_along_axis(sets, order[..., None], 1), np.take_along_axis(values, order, 1)
 
 
-def chosen_starts(program: MaxRate, seed: int, count: int) -> tuple[Array, Array]:
+def chosen_starts(problem: MaxRate, seed: int, count: int) -> tuple[Array, Array]:
     """Up to `count` MMSE designs (S, B, n), each for another set of streams, and whether each was found."""
-    topology, preconditioners, batch = program.kernel.topology, for_all_links(program), len(program.bounds)
-    streams = streams_of(program, preconditioners)
+    topology, preconditioners, batch = problem.model.topology, for_all_links(problem), len(problem.bounds)
+    streams = streams_of(problem, preconditioners)
     aligned = topology.streams > 1 and min(ends_in_use(topology)) > 1 and not relays_can_separate(topology)
     sets, values = search(streams, zero_forcing=False, patience=topology.streams if aligned else 2)
     if aligned:
-        streams = streams_of(program, preconditioners, aligned=True)
-        sets, values = _judged_anew(streams, sets, values, 1 + topology.streams)
-    choice, found = (part[:count] for part in _in_turn(sets, values))
-    many, tiled = take((program, preconditioners), np.tile(np.arange(batch), len(choice)))
-    beams = beams_of(program, streams, plan(streams, choice, zero_forcing=False))
+        streams = streams_of(problem, preconditioners, aligned=True)
+        sets, values = _ranked_after_alignment(streams, sets, values, 1 + topology.streams)
+    choice, found = (part[:count] for part in _best_sets_first(sets, values))
+    many, tiled = take((problem, preconditioners), np.tile(np.arange(batch), len(choice)))
+    beams = beams_of(problem, streams, plan(streams, choice, zero_forcing=False))
     # Silent streams stay exactly so, unless (44) calls for them; the relays must leave them a way through.
     beams = beams._replace(precoders=blend(beams, random_beams(many, seed, 0), 1e-3).precoders)
-    vectors = program.kernel.layout.pack(powered(many, tiled, beams)).reshape(len(choice), batch, -1)
+    vectors = problem.model.layout.pack(scaled_to_constraints(many, tiled, beams)).reshape(
+        len(choice), batch, -1
+    )
     return vectors, np.isfinite(found) & np.isfinite(vectors).all(-1)
 
 
-def _places_for_chosen(program: Program, count: int) -> list[int]:
+def _places_for_chosen(problem: BatchedProblem, count: int) -> list[int]:
     """All starts; or three in eight where the choice cannot foresee what the solver gains: from several relays
     that cooperate, or from links that share a mode because one does not disturb the other.
     """
-    topology = program.kernel.topology
+    topology = problem.model.topology
     all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
     if not all_disturb or (topology.clusters and not relays_can_separate(topology)):
         return [number for number in range(count) if number % 8 in (1, 4, 6)][:KEPT]
@@ -98,14 +108,14 @@ def _places_for_chosen(program: Program, count: int) -> list[int]:
 
 
 def default_starts(
-    program: Program, preconditioners: Preconditioners, seed: int, count: int, initial: Array | None
+    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, count: int, initial: Array | None
 ) -> list[Array]:
     """The first `count` starts, each (B, n): `initial` if there is one, chosen sets if crowded, else numbered ones."""
-    shape = count, len(program.bounds)
-    vectors, ready = np.zeros((*shape, program.kernel.layout.size), complex), np.zeros(shape, bool)
+    shape = count, len(problem.bounds)
+    vectors, ready = np.zeros((*shape, problem.model.layout.size), complex), np.zeros(shape, bool)
     if initial is not None:
-        vectors[0], ready[0] = given_start(program, preconditioners, initial, seed), True
-    for index, part in by_coupling(program) if isinstance(program, MaxRate) else ():
+        vectors[0], ready[0] = given_start(problem, preconditioners, initial, seed), True
+    for index, part in by_coupling(problem) if isinstance(problem, MaxRate) else ():
         places = [number for number in _places_for_chosen(part, count) if number or initial is None]
         if places and len(crowded := np.flatnonzero(is_crowded(part))):
             chosen, found = chosen_starts(take(part, crowded), seed, len(places))
@@ -113,5 +123,5 @@ def default_starts(
             vectors[where], ready[where] = chosen, found
     for number in np.flatnonzero(~ready.all(1)).tolist():
         missing = ~ready[number]
-        vectors[number, missing] = numbered_start(program, preconditioners, seed, number)[missing]
+        vectors[number, missing] = numbered_start(problem, preconditioners, seed, number)[missing]
     return list(vectors)

@@ -25,7 +25,7 @@ def _pick_pairs(array: Array, rows: Array | int, columns: Array) -> Array:
     return array[np.arange(len(array))[:, None, None], np.asarray(rows)[..., None], columns[..., None, :]]
 
 
-class Passage(NamedTuple):
+class HopGains(NamedTuple):
     """How chosen streams cross one hop. Each array starts with (S, B, K)."""
 
     beams: Array  # of unit norm
@@ -41,10 +41,10 @@ class Modes(NamedTuple):
     values: Array
     right: Array
 
-    def carry(self, rank: Array) -> Passage:
+    def carry(self, rank: Array) -> HopGains:
         """The streams in order of `rank` take the strongest modes."""
         gains = pick(self.values, rank) ** 2
-        return Passage(pick(self.right.mT, rank), pick(adjoint(self.left), rank), gains, np.ones(rank.shape))
+        return HopGains(pick(self.right.mT, rank), pick(adjoint(self.left), rank), gains, np.ones(rank.shape))
 
 
 def _separate(rows: Array, powers: Array) -> tuple[Array, Array, Array]:
@@ -74,7 +74,7 @@ class Separation(NamedTuple):
     )
     modes: Array  # (B, C, m): each stream's vector at the other end
 
-    def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> Passage:
+    def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
         """By zero-forcing or MMSE. A stream that zero-forcing cannot separate has the gain NaN."""
         rows = _pick_pairs(self.channels, 0 if self.channels.shape[1] == 1 else choice, choice)
         emphasis = powers[..., None, :]
@@ -85,8 +85,8 @@ class Separation(NamedTuple):
             own = gains * np.einsum("...cc->...c", np.broadcast_to(emphasis, leaks.shape))
             gains = np.where((leaks * emphasis).sum(-1) <= 1e-8 * own, gains, np.nan)
         if self.at_transmitter:
-            return Passage(vectors, pick(self.modes, choice), gains, 1 + np.vecmat(powers, leaks))
-        return Passage(pick(self.modes, choice), vectors, gains, 1 + np.matvec(leaks, powers))
+            return HopGains(vectors, pick(self.modes, choice), gains, 1 + np.vecmat(powers, leaks))
+        return HopGains(pick(self.modes, choice), vectors, gains, 1 + np.matvec(leaks, powers))
 
 
 class Alignment(NamedTuple):
@@ -96,7 +96,7 @@ class Alignment(NamedTuple):
     links: Array  # (C,)
     beams: Array  # (B, C, t), to begin with
 
-    def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> Passage:
+    def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
         """Never by zero-forcing."""
         channels, beams = (
             _pick_pairs(self.channels, self.links[choice], self.links[choice]),
@@ -110,7 +110,7 @@ class Alignment(NamedTuple):
             filters, gains, leaks = _separate(np.matvec(channels, beams[:, :, None]), emphasis)
             if turn < ALIGNING_ROUNDS:
                 beams = _separate(np.matvec(backward, filters[:, :, None]), emphasis)[0]
-        return Passage(beams, filters, gains, 1 + np.matvec(leaks, powers))
+        return HopGains(beams, filters, gains, 1 + np.matvec(leaks, powers))
 
 
 Hop = Modes | Separation | Alignment

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from afrelay.model.batch import Rows, put, take
+from afrelay.model.batch import Realizations, put, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, with_coupling
 from afrelay.model.ordering import claim_to_rank, coupling_of, is_plain_bc, is_plain_mac, misplaced, ranks_of
@@ -28,7 +28,7 @@ TRIALS = 3  # the most orders that a realization tries in one round
 ROUNDS_PER_LINK = 3
 
 # Solves some realizations of a network: as the user asked, or with one start from a design.
-Solver = Callable[[Network, Rows, Design | None], list[Solved]]
+Solver = Callable[[Network, Realizations, Design | None], list[Solved]]
 
 
 def _moved(links: list[int], old: int, new: int) -> list[int]:
@@ -54,10 +54,12 @@ def candidates(ranks: Array, claims: Array, used: Array, doubt: float) -> Iterat
     return (tuple(np.argsort(order).tolist()) for order in dict.fromkeys(map(tuple, orders)))
 
 
-class Search:
+class OrderSearch:
     """The best order so far for each realization, its solution, and the orders that it has tried."""
 
-    def __init__(self, net: Network, problem: RateProblem | PowerProblem, rows: Rows, solve: Solver) -> None:
+    def __init__(
+        self, net: Network, problem: RateProblem | PowerProblem, rows: Realizations, solve: Solver
+    ) -> None:
         self.net, self.problem, self.rows, self.solve = net, problem, rows, solve
         self.ranks = np.array(rows.pick(ranks_of(net.coupling), 1))
         self.best = joined(solve(net, rows, None))
@@ -82,13 +84,13 @@ class Search:
     def score(self, solved: Solved, index: Array) -> Array:
         """The objective of these realizations, signed so that more is better; −∞ where a bound is broken."""
         if isinstance(self.problem, RateProblem):
-            sign, levels = 1, solved.spent
+            sign, constraint_values = 1, solved.spent
             bounds = np.stack(
                 [self.rows.pick(limit.budget, 0)[index] for limit in self.problem.limits], axis=1
             )
         else:
-            sign, levels, bounds = -1, solved.rates, self.rows.pick(self.problem.rates, 1)[index]
-        feasible = ((sign * (levels - bounds) <= SLACK * bounds) | (bounds == 0)).all(-1)
+            sign, constraint_values, bounds = -1, solved.rates, self.rows.pick(self.problem.rates, 1)[index]
+        feasible = ((sign * (constraint_values - bounds) <= SLACK * bounds) | (bounds == 0)).all(-1)
         return np.where(feasible, sign * solved.objective, -np.inf)
 
     def attempt(self, trials: list[tuple[int, tuple[int, ...]]], warm: bool) -> Array:
@@ -100,14 +102,14 @@ class Search:
         turn = np.arange(len(index)) - np.searchsorted(index, index)
         every = np.repeat(self.ranks[None], turn.max() + 1, axis=0)
         every[turn, index] = ranks
-        rows = Rows((len(every), *self.rows.shape), turn * len(self.rows) + index)
+        rows = Realizations((len(every), *self.rows.shape), turn * len(self.rows) + index)
         net = with_coupling(self.net, coupling_of(every.reshape(*rows.shape, -1)))
         found = joined(self.solve(net, rows, restore_design(self.best.design, self.rows) if warm else None))
 
         work = self.best.work + np.bincount(index, found.work, len(self.rows)).astype(int)
         score, held = self.score(found, index), self.score(self.best, np.arange(len(self.rows)))[index]
-        sound = (found.status == Status.CONVERGED) | (self.best.status[index] != Status.CONVERGED)
-        better = np.flatnonzero(sound & (score - GAIN * np.abs(score) > held))
+        trusted = (found.status == Status.CONVERGED) | (self.best.status[index] != Status.CONVERGED)
+        better = np.flatnonzero(trusted & (score - GAIN * np.abs(score) > held))
         better = better[np.argsort(-score[better], kind="stable")]
         gained, first = np.unique(index[better], return_index=True)
         steps = max(found.history.shape[1], self.best.history.shape[1])
@@ -120,10 +122,10 @@ class Search:
 
 
 def best_order(
-    net: Network, problem: RateProblem | PowerProblem, rows: Rows, solve: Solver
+    net: Network, problem: RateProblem | PowerProblem, rows: Realizations, solve: Solver
 ) -> tuple[Network, Solved]:
     """The network in the best order found for each realization, and its solution."""
-    search, active = Search(net, problem, rows, solve), np.arange(len(rows))
+    search, active = OrderSearch(net, problem, rows, solve), np.arange(len(rows))
     if isinstance(problem, RateProblem):
         search.attempt(search.untried(active, 1), warm=False)
     moved = np.zeros(len(rows), bool)

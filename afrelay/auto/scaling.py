@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.programs import MaxRate, Program
+from afrelay.constrained.batched import BatchedProblem, MaxRate
 from afrelay.model.linalg import (
     Array,
     adjoint,
@@ -54,27 +54,29 @@ def forbidden(cost: Array) -> Array:
     return gram(vectors * (values > NULL * values[..., :1])[..., None, :] * counted[..., None])
 
 
-def preconditioners_for(program: Program) -> Preconditioners:
+def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
     """P for each layer, before it is normalized."""
-    topology, batch = program.kernel.topology, len(program.bounds)
-    prices, closed = np.ones((batch, 1)), np.zeros((batch, 1))
-    if isinstance(program, MaxRate):
-        prices, closed = ratio(1.0, program.bounds), 1.0 * (program.bounds == 0)
+    topology, batch = problem.model.topology, len(problem.bounds)
+    prices, zero_budget = np.ones((batch, 1)), np.zeros((batch, 1))
+    if isinstance(problem, MaxRate):
+        prices, zero_budget = ratio(1.0, problem.bounds), 1.0 * (problem.bounds == 0)
     result = []
-    for layer, charges in enumerate(program.kernel.costs):
+    for layer, layer_costs in enumerate(problem.model.costs):
         shape = (topology.sizes[layer],) if layer else (len(topology.links), max(topology.tx))
-        usable = np.ones(shape, bool) if layer else ~padding(topology.tx) & program.wanted()[..., None]
-        if not charges.dense:
-            root = np.sqrt(charges.priced_diagonal(prices) * (charges.priced_diagonal(closed) == 0))
+        usable = np.ones(shape, bool) if layer else ~padding(topology.tx) & problem.wanted()[..., None]
+        if not layer_costs.dense:
+            root = np.sqrt(
+                layer_costs.priced_diagonal(prices) * (layer_costs.priced_diagonal(zero_budget) == 0)
+            )
             root = (root.reshape(batch, *shape) * usable)[..., None]
             result.append(Preconditioner(ratio(1.0, root), root))
             continue
         blocks = topology.blocks(layer) if layer else True
-        zero_budgets = charges.priced(ratio(closed, charges.all_diagonals().sum(-1)), shape)
+        zero_budgets = layer_costs.priced(ratio(zero_budget, layer_costs.all_diagonals().sum(-1)), shape)
         barred = forbidden(zero_budgets * blocks) * blocks
         free = (np.eye(shape[-1]) - barred) * usable[..., None] * usable[..., None, :]
         free = np.where(np.abs(diagonal(free))[..., None] > NULL, free, 0)
-        cost = free @ (charges.priced(prices, shape) * blocks) @ free
+        cost = free @ (layer_costs.priced(prices, shape) * blocks) @ free
         size = np.abs(cost).max((-1, -2), keepdims=True)
         root = adjoint(cholesky(cost + (np.eye(shape[-1]) - free) * np.where(size > 0, size, 1)))
         result.append(Preconditioner(free @ inverse(root), root @ free))
@@ -99,10 +101,12 @@ class Scaling(NamedTuple):
         return Point(times_adjoint(self.left[0], gradient.factors), precoders)
 
 
-def scale_around(program: Program, preconditioners: Preconditioners, point: Point) -> tuple[Scaling, Point]:
+def scale_around(
+    problem: BatchedProblem, preconditioners: Preconditioners, point: Point
+) -> tuple[Scaling, Point]:
     """The change of variables that suits this point, and the point's own variables."""
-    topology = program.kernel.topology
-    received = program.kernel.transmit(point)[1]
+    topology = problem.model.topology
+    received = problem.model.transmit(point)[1]
     heard = [gram(signal) * topology.blocks(q) for q, signal in enumerate(received, 1)]
     parts = [point.factors, *(f @ cholesky(r) for f, r in zip(point.precoders, heard, strict=True))]
     parts = [times(p.backward, part) for p, part in zip(preconditioners, parts, strict=True)]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.candidates import Streams
-from afrelay.auto.hops import Modes, Passage, pick
-from afrelay.constrained.programs import MaxRate
+from afrelay.auto.candidates import CandidateStreams
+from afrelay.auto.hops import HopGains, Modes, pick
+from afrelay.constrained.batched import MaxRate
 from afrelay.model.linalg import Array, ratio
 from afrelay.model.stack import Point
 
@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     choice: Array
     weights: Array
     powers: list[Array]
-    passages: list[Passage]
+    passages: list[HopGains]
 
     def snr(self, without: int | None = None) -> Array:
         """(S, B, K): from end to end, when each relay amplifies the noise with the signal. One hop may be left out."""
@@ -44,7 +44,7 @@ def budget_shares(loads: Array, choice: Array, powers: Array) -> Array:
     return np.vecmat(powers, loads)[..., None, :] * (loads > 0)
 
 
-def plan(streams: Streams, choice: Array, zero_forcing: bool) -> Plan:
+def plan(streams: CandidateStreams, choice: Array, zero_forcing: bool) -> Plan:
     """Streams that draw on one budget share it in proportion to their weights, as is best at high SNR."""
     weights = pick(streams.weights, choice) * (choice >= 0)
     powers = [ratio(weights, budget_shares(loads, choice, weights).max(-1)) for loads in streams.loads]
@@ -70,7 +70,7 @@ def best_distinct(choice: Array, values: Array, count: int) -> tuple[Array, Arra
     return np.take_along_axis(choice, order[..., None], 0), np.take_along_axis(values, order, 0)
 
 
-def _with_one_more(streams: Streams, bases: Array, zero_forcing: bool) -> tuple[Array, Array]:
+def _with_one_more(streams: CandidateStreams, bases: Array, zero_forcing: bool) -> tuple[Array, Array]:
     """The best sets that add a stream to one of these."""
     count = len(streams.links)
     added = np.tile(np.arange(count), len(bases))[:, None].repeat(bases.shape[1], axis=1)[..., None]
@@ -80,7 +80,7 @@ def _with_one_more(streams: Streams, bases: Array, zero_forcing: bool) -> tuple[
     return best_distinct(choice, values, KEPT)
 
 
-def search(streams: Streams, zero_forcing: bool, patience: int = 1) -> tuple[Array, Array]:
+def search(streams: CandidateStreams, zero_forcing: bool, patience: int = 1) -> tuple[Array, Array]:
     """Good sets (sizes, KEPT, B, K) of each size from 1 up, best first, and their values (sizes, KEPT, B).
 
     It is a beam search: each of the best few sets is extended by each stream. A realization stops when `patience`
@@ -105,15 +105,15 @@ def search(streams: Streams, zero_forcing: bool, patience: int = 1) -> tuple[Arr
     return sets[:size, ..., :size], values[:size]
 
 
-def beams_of(program: MaxRate, streams: Streams, plan: Plan) -> Point:
+def beams_of(problem: MaxRate, streams: CandidateStreams, plan: Plan) -> Point:
     """The designs, set after set on one batch axis, in the preconditioners' coordinates."""
     sent = [
         np.nan_to_num(p.beams) * np.sqrt(power)[..., None]
         for power, p in zip(plan.powers, plan.passages, strict=True)
     ]
-    links = streams.links[plan.choice][..., None] == np.arange(program.weights.shape[1])
+    links = streams.links[plan.choice][..., None] == np.arange(problem.weights.shape[1])
     links &= (plan.choice >= 0)[..., None]
-    places = (links * np.cumsum(links, axis=-2))[..., None] == 1 + np.arange(program.kernel.layout.streams)
+    places = (links * np.cumsum(links, axis=-2))[..., None] == 1 + np.arange(problem.model.layout.streams)
     factors = np.einsum("sbkld,sbkt->sbltd", places, sent[0])
     precoders = [np.broadcast_to(f, (len(factors), *f.shape)) for f in streams.precoders]
     for power, passage, white, onward in zip(

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from afrelay.auto.scaling import Scaling, times, times_adjoint
-from afrelay.constrained.programs import MinPower, Program
+from afrelay.constrained.batched import BatchedProblem, MinPower
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.batch import each
 from afrelay.model.costs import priced_cost
-from afrelay.model.kernel import Kernel
 from afrelay.model.linalg import Array, adjoint, eigen, gram, inverse, row_power, whitener
+from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import Point
 from afrelay.primal.pwf import reverse_factors
 
@@ -21,49 +21,49 @@ ACTIVATION_GAIN = 0.02  # the relative gain in the objective for a relative gain
 AMPLITUDE = 0.05  # of a newly active stream, in the scaled variables
 
 
-def disconnected(kernel: Kernel, vector: Array) -> Array:
+def disconnected(model: SignalModel, vector: Array) -> Array:
     """(B, L): the links whose signal is zero, or only the rounding error of its terms, however weak those are.
 
     At a generic point, such a link cannot be heard under any design.
     """
 
-    def own_size(kernel: Kernel, point: Point) -> Array:
+    def own_size(model: SignalModel, point: Point) -> Array:
         batch, links, _, streams = point.factors.shape
-        signals = np.abs(kernel.transmit(point)[2][..., : links * streams])
+        signals = np.abs(model.transmit(point)[2][..., : links * streams])
         return np.einsum("blrld->bl", signals.reshape(batch, links, -1, links, streams))
 
-    point = kernel.layout.unpack(vector)
-    first, onward, magnitudes = each(np.abs, (kernel.first, kernel.onward, point))
-    without_cancellation = own_size(kernel._replace(first=first, onward=onward), magnitudes)
-    return own_size(kernel, point) <= 1e-13 * without_cancellation
+    point = model.layout.unpack(vector)
+    first, onward, magnitudes = each(np.abs, (model.first, model.onward, point))
+    without_cancellation = own_size(model._replace(first=first, onward=onward), magnitudes)
+    return own_size(model, point) <= 1e-13 * without_cancellation
 
 
-def link_views(program: Program, point: Point, multipliers: Array) -> tuple[Array, Array]:
+def link_views(problem: BatchedProblem, point: Point, multipliers: Array) -> tuple[Array, Array]:
     """For each link, its whitened channel Ω^(-1/2) Ȟ, and the price Ω̂ of sending: its cost and the harm it does."""
-    weights, prices = program.terms(np.ones(len(multipliers)), multipliers)
-    cost = priced_cost(program.kernel.costs, prices, program.kernel.topology)
-    hop = equivalent(program.stack, cost, point.precoders)
-    caused = hop.dual().all_heard(reverse_factors(hop, point.factors, weights))
-    return whitener(hop.all_heard(point.factors)) @ hop.direct(), caused
+    weights, prices = problem.weights_and_prices(np.ones(len(multipliers)), multipliers)
+    cost = priced_cost(problem.model.costs, prices, problem.model.topology)
+    hop = equivalent(problem.network, cost, point.precoders)
+    dual_interference = hop.dual().all_interference(reverse_factors(hop, point.factors, weights))
+    return whitener(hop.all_interference(point.factors)) @ hop.direct(), dual_interference
 
 
-def covariance_gradient(program: Program, point: Point, multipliers: Array) -> Array:
+def covariance_gradient(problem: BatchedProblem, point: Point, multipliers: Array) -> Array:
     """(B, L, t, t): the Lagrangian's gradient over Σ, which (44) needs to be negative semidefinite."""
-    weights, _ = program.terms(np.ones(len(multipliers)), multipliers)
-    channel, caused = link_views(program, point, multipliers)
-    heard = np.eye(channel.shape[-2]) + gram(channel @ point.factors)
-    return weights[..., None, None] * (adjoint(channel) @ inverse(heard) @ channel) - caused
+    weights, _ = problem.weights_and_prices(np.ones(len(multipliers)), multipliers)
+    channel, dual_interference = link_views(problem, point, multipliers)
+    interference = np.eye(channel.shape[-2]) + gram(channel @ point.factors)
+    return weights[..., None, None] * (adjoint(channel) @ inverse(interference) @ channel) - dual_interference
 
 
 def activate_streams(
-    program: Program, scaling: Scaling, variables: Point, multipliers: Array, value: Array
+    problem: BatchedProblem, scaling: Scaling, variables: Point, multipliers: Array, value: Array
 ) -> tuple[Point, Any]:
     """The design with a weak stream added to each link that breaks (44), and the realizations that have one."""
     point, preconditioner = scaling.point(variables), scaling.left[0]
-    gradient = covariance_gradient(program, point, multipliers)
+    gradient = covariance_gradient(problem, point, multipliers)
     gains, beams = eigen(times_adjoint(preconditioner, adjoint(times_adjoint(preconditioner, gradient))))
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
-    size = np.sqrt(row_power(variables.factors).sum(-1)) if isinstance(program, MinPower) else 1.0
+    size = np.sqrt(row_power(variables.factors).sum(-1)) if isinstance(problem, MinPower) else 1.0
     worth = gains[..., 0] * size > ACTIVATION_GAIN * value[:, None]
     if worth.any():
         spare = eigen(gram(adjoint(variables.factors)))[1][..., -1:]  # the mix of columns that is used least

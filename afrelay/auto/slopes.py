@@ -9,37 +9,37 @@ import numpy as np
 
 from afrelay.auto.scaling import NULL, forbidden
 from afrelay.auto.silent import covariance_gradient, link_views
+from afrelay.constrained.batched import BatchedProblem, MaxRate, MinPower
 from afrelay.constrained.monitor import Outcome
-from afrelay.constrained.programs import MaxRate, MinPower, Program
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, adjoint, eigen, layer_norm, ratio, sandwich, svd, whitener
 from afrelay.model.stack import Point
 
 
-def _target_slopes(program: MinPower, point: Point, multipliers: Array) -> Array:
+def _target_slopes(problem: MinPower, point: Point, multipliers: Array) -> Array:
     """The weight at which polite water-filling (46) would open the link's first stream."""
-    channel, caused = link_views(program, point, multipliers)
-    return ratio(1.0, svd(channel @ adjoint(whitener(caused)))[1][..., 0] ** 2, otherwise=np.inf)
+    channel, dual_interference = link_views(problem, point, multipliers)
+    return ratio(1.0, svd(channel @ adjoint(whitener(dual_interference)))[1][..., 0] ** 2, otherwise=np.inf)
 
 
-def _budget_slopes(program: MaxRate, vector: Array, multipliers: Array, threshold: float) -> Array:
+def _budget_slopes(problem: MaxRate, vector: Array, multipliers: Array, threshold: float) -> Array:
     """Infinite where the first bit of amplitude adds to a signal already there; else the gain of a new stream."""
-    kernel, closed = program.kernel, 1.0 * (program.bounds == 0)
-    sweep = kernel.sweep(vector)
-    point, slope = sweep.point, sweep.gradient(program.weights, multipliers)
-    gain = covariance_gradient(program, point, multipliers)
-    result = np.zeros(closed.shape)
-    for n in np.flatnonzero(closed.any(0)):
-        own = closed * (np.arange(closed.shape[1]) == n)
-        for layer, charges in enumerate(kernel.costs):
+    model, zero_budget = problem.model, 1.0 * (problem.bounds == 0)
+    forward = model.forward(vector)
+    point, slope = forward.point, forward.gradient(problem.weights, multipliers)
+    gain = covariance_gradient(problem, point, multipliers)
+    result = np.zeros(zero_budget.shape)
+    for n in np.flatnonzero(zero_budget.any(0)):
+        own = zero_budget * (np.arange(zero_budget.shape[1]) == n)
+        for layer, layer_costs in enumerate(model.costs):
             part, gradient = ([p.factors, *p.precoders][layer] for p in (point, slope))
-            blocks = kernel.topology.blocks(layer) if layer else True
+            blocks = model.topology.blocks(layer) if layer else True
             cost, others = (
-                charges.priced(prices, part.shape[1:-1]) * blocks for prices in (own, closed - own)
+                layer_costs.priced(prices, part.shape[1:-1]) * blocks for prices in (own, zero_budget - own)
             )
             opened = forbidden(cost + others) - forbidden(others)
             pull, size = (layer_norm(m).ravel() for m in (opened @ gradient * blocks, part))
-            result[pull * size > threshold * program.read(sweep)[0], n] = np.inf
+            result[pull * size > threshold * problem.evaluate(forward)[0], n] = np.inf
             if layer == 0:
                 values, vectors = eigen(sandwich(opened, cost))
                 usable = values > NULL * np.abs(cost).max((-1, -2))[..., None]
@@ -48,15 +48,15 @@ def _budget_slopes(program: MaxRate, vector: Array, multipliers: Array, threshol
     return result
 
 
-def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Array:
+def _opening_slopes(problem: MaxRate, solve: Callable[[BatchedProblem], Outcome]) -> Array:
     """Where zero budgets silence the network: solve with one of them ever smaller, until the rate is linear in it."""
-    result: Array = np.zeros(program.bounds.shape)
-    for n in np.flatnonzero((program.bounds == 0).any(0)):
-        active = np.flatnonzero(program.bounds[:, n] == 0)
+    result: Array = np.zeros(problem.bounds.shape)
+    for n in np.flatnonzero((problem.bounds == 0).any(0)):
+        active = np.flatnonzero(problem.bounds[:, n] == 0)
         for budget in 1e-4 ** np.arange(12):
-            part = take(program, active)
+            part = take(problem, active)
             part = part._replace(bounds=np.where(np.arange(result.shape[1]) == n, budget, part.bounds))
-            value = part.read(part.kernel.sweep(solve(part).vector))[0]
+            value = part.evaluate(part.model.forward(solve(part).vector))[0]
             result[active, n] = value / budget
             active = active[value > 1e-12 * part.weights.max(-1)]
             if not len(active):
@@ -65,18 +65,18 @@ def _opening_slopes(program: MaxRate, solve: Callable[[Program], Outcome]) -> Ar
 
 
 def with_zero_bounds(
-    program: Program, outcome: Outcome, tolerance: float, solve: Callable[[Program], Outcome]
+    problem: BatchedProblem, outcome: Outcome, tolerance: float, solve: Callable[[BatchedProblem], Outcome]
 ) -> Array:
     """The outcome's multipliers, with those of zero bounds filled in."""
-    multipliers, closed = outcome.multipliers, program.bounds == 0
-    if isinstance(program, MinPower):  # the solver cannot resolve a target this far below the others
-        closed = program.bounds <= 1e-4 * np.minimum(program.bounds.max(-1, keepdims=True), 1)
-    if not closed.any():
+    multipliers, zero_budget = outcome.multipliers, problem.bounds == 0
+    if isinstance(problem, MinPower):  # the solver cannot resolve a target this far below the others
+        zero_budget = problem.bounds <= 1e-4 * np.minimum(problem.bounds.max(-1, keepdims=True), 1)
+    if not zero_budget.any():
         return multipliers
-    if isinstance(program, MinPower):
-        slopes = _target_slopes(program, program.kernel.layout.unpack(outcome.vector), multipliers)
+    if isinstance(problem, MinPower):
+        slopes = _target_slopes(problem, problem.model.layout.unpack(outcome.vector), multipliers)
     else:
-        slopes = _budget_slopes(program, outcome.vector, multipliers, 10 * tolerance)
+        slopes = _budget_slopes(problem, outcome.vector, multipliers, 10 * tolerance)
         if len(silent := np.flatnonzero(~outcome.vector.any(-1))):
-            slopes[silent] = _opening_slopes(take(program, silent), solve)
-    return np.where(closed, slopes, multipliers)
+            slopes[silent] = _opening_slopes(take(problem, silent), solve)
+    return np.where(zero_budget, slopes, multipliers)

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.constrained.batched import BatchedProblem, MaxRate, gradient, measure
 from afrelay.constrained.inner import inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
-from afrelay.constrained.programs import MaxRate, Program, gradient, measure
 from afrelay.model.batch import put, take
-from afrelay.model.kernel import BOTH, Kernel, Sweep
 from afrelay.model.linalg import Array, ratio
 from afrelay.model.result import Status, statuses
+from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.primal.ga import advance
 from afrelay.primal.lagrangian import first_state, restart
 from afrelay.primal.settings import Settings
@@ -25,37 +25,39 @@ TOLERANCE = 0.01
 class Barrier(NamedTuple):
     """f + Σ log(g) / t, which is −∞ or NaN outside the feasible set."""
 
-    program: Program
+    problem: BatchedProblem
     inverse_t: Array  # (B,): 1 / t
 
     @property
-    def kernel(self) -> Kernel:
-        return self.program.kernel
+    def model(self) -> SignalModel:
+        return self.problem.model
 
     def multipliers(self, slack: Array) -> Array:
         """1 / (t g). A zero target is no constraint."""
-        return ratio(self.inverse_t[:, None], slack) * (self.program.bounds > 0)
+        return ratio(self.inverse_t[:, None], slack) * (self.problem.bounds > 0)
 
-    def value(self, sweep: Sweep, rows: Array | slice = slice(None)) -> Array:
-        program = self.program._replace(bounds=self.program.bounds[rows])
-        if isinstance(program, MaxRate):
-            program = program._replace(weights=program.weights[rows])
-        value, slack = measure(program, sweep)
-        return value + self.inverse_t[rows] * np.log(np.where(program.bounds > 0, slack, 1)).sum(-1)
+    def value(self, forward: ForwardPass, rows: Array | slice = slice(None)) -> Array:
+        problem = self.problem._replace(bounds=self.problem.bounds[rows])
+        if isinstance(problem, MaxRate):
+            problem = problem._replace(weights=problem.weights[rows])
+        value, slack = measure(problem, forward)
+        return value + self.inverse_t[rows] * np.log(np.where(problem.bounds > 0, slack, 1)).sum(-1)
 
-    def gradient(self, sweep: Sweep, wanted: int = BOTH) -> Array:
-        multipliers = self.multipliers(measure(self.program, sweep)[1])
-        return gradient(self.program, sweep, np.ones(len(multipliers)), multipliers, wanted)
+    def gradient(self, forward: ForwardPass, wanted: int = BOTH) -> Array:
+        multipliers = self.multipliers(measure(self.problem, forward)[1])
+        return gradient(self.problem, forward, np.ones(len(multipliers)), multipliers, wanted)
 
 
-def barrier(program: Program, start: Array, tolerance: float, settings: Settings, monitor: Monitor) -> Rounds:
+def barrier(
+    problem: BatchedProblem, start: Array, tolerance: float, settings: Settings, monitor: Monitor
+) -> Rounds:
     """From a strictly feasible start, run until the gap N / t and the gradient are within tolerance."""
-    count, constraints = program.bounds.shape
-    size = program.read(program.kernel.sweep(start))[0]
-    objective = Barrier(program, settings.barrier_gap * size / constraints)
+    count, constraints = problem.bounds.shape
+    size = problem.evaluate(problem.model.forward(start))[0]
+    objective = Barrier(problem, settings.barrier_gap * size / constraints)
     state, residual = first_state(objective, start), np.where(size > 0, 1.0, 0.0)
     failed, stalled = ~np.isfinite(state.value), np.zeros(count, bool)
-    multipliers = np.zeros(program.bounds.shape)
+    multipliers = np.zeros(problem.bounds.shape)
     while len(active := monitor.running(~failed & (residual < tolerance), ~failed & ~stalled & (size > 0))):
         gap, before = constraints * objective.inverse_t[active], state.vector[active]
         norm = inner_round(advance, objective, state, settings, monitor, active)
@@ -63,8 +65,8 @@ def barrier(program: Program, start: Array, tolerance: float, settings: Settings
         stalled[active] = (state.vector[active] == before).all(-1) & ~centered
         scored = active[centered | stalled[active] | monitor.due_for_scoring(active)]
         monitor.score_designs(scored, state.vector[scored])
-        residual[active] = ratio(np.maximum(gap, norm), program.read(state)[0][active])
-        multipliers[active] = objective.multipliers(measure(program, state)[1])[active]
+        residual[active] = ratio(np.maximum(gap, norm), problem.evaluate(state)[0][active])
+        multipliers[active] = objective.multipliers(measure(problem, state)[1])[active]
         if len(done := active[centered]):
             objective.inverse_t[done] /= settings.barrier_growth
             put(state, done, restart(take(objective, done), take(state, done)))

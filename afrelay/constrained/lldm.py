@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.constrained.batched import BatchedProblem, MinPower, measure
 from afrelay.constrained.inner import inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
-from afrelay.constrained.programs import MinPower, Program, measure
 from afrelay.constrained.repair import power_response
 from afrelay.model.batch import choose, put, take
-from afrelay.model.kernel import Sweep
 from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, inner, inverse, ratio
 from afrelay.model.result import Status, statuses
+from afrelay.model.signal_model import ForwardPass
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, first_state
 from afrelay.primal.settings import Settings
 
@@ -67,14 +67,14 @@ def bfgs(hessian: Array, p: Array, q: Array) -> Array:
     return choose(inner(q, p) > 0, hessian + term(q) - term(np.matvec(hessian, p)), hessian)
 
 
-def first_multipliers(program: Program, sweep: Sweep) -> Array:
+def first_multipliers(batched: BatchedProblem, forward: ForwardPass) -> Array:
     """λ⁽⁰⁾, scaled to the problem: prices at which the start gains about as much from power as it pays."""
-    response = power_response(sweep.reception, sweep.signals, program.kernel.layout.streams)
-    if isinstance(program, MinPower):
+    response = power_response(forward.reception, forward.signals, batched.model.layout.streams)
+    if isinstance(batched, MinPower):
         gains = response.sum((1, 2))
-        return np.ones_like(program.bounds) * ratio(sweep.spent[:, 0], gains, otherwise=1)[:, None]
-    gains = inner(program.weights, response.sum(-1))
-    return np.where(gains > 0, gains, 1)[:, None] / (program.bounds.shape[1] * program.bounds)
+        return np.ones_like(batched.bounds) * ratio(forward.spent[:, 0], gains, otherwise=1)[:, None]
+    gains = inner(batched.weights, response.sum(-1))
+    return np.where(gains > 0, gains, 1)[:, None] / (batched.bounds.shape[1] * batched.bounds)
 
 
 class Search(NamedTuple):
@@ -138,7 +138,7 @@ def step_rule(search: Search, trial: Iterate, patience: int) -> tuple[Search, Ar
 
 
 def lldm(
-    program: Program,
+    batched: BatchedProblem,
     start: Array,
     algorithm: Algorithm,
     tolerance: float,
@@ -146,15 +146,17 @@ def lldm(
     monitor: Monitor,
 ) -> Rounds:
     """Run each realization until (43) is under the tolerance, or its work is spent."""
-    count, sweep = len(start), program.kernel.sweep(start)
-    multipliers = settings.multiplier_scale * first_multipliers(program, sweep)
-    goal = 0.01 * program.read(sweep)[0]
+    count, forward = len(start), batched.model.forward(start)
+    multipliers = settings.multiplier_scale * first_multipliers(batched, forward)
+    goal = 0.01 * batched.evaluate(forward)[0]
     # The problem holds `multipliers` itself, and so follows each change to them.
-    problem = Lagrangian(program.stack, program.kernel, *program.terms(np.ones(count), multipliers))
+    problem = Lagrangian(
+        batched.network, batched.model, *batched.weights_and_prices(np.ones(count), multipliers)
+    )
     state = algorithm.start(problem, first_state(problem, start))
 
     def iterate(index: Array, gradient_norm: Array) -> Iterate:
-        tried, (value, slack) = multipliers[index], take(measure(program, state), index)
+        tried, (value, slack) = multipliers[index], take(measure(batched, state), index)
         dual_value, residual = value + inner(tried, slack), residual_error(tried, slack)
         return Iterate(tried, take(state, index), slack, dual_value, residual, gradient_norm)
 
@@ -169,7 +171,7 @@ def lldm(
         unfinished = (trial.gradient_norm > goal[index]) & part.above_floor(trial)
         vector = choose(unfinished, trial.state.vector, part.now.state.vector)
         vector = choose(part.starts_again(), monitor.best[index], vector)
-        multipliers[index] = next_multipliers(part, program.sign)
+        multipliers[index] = next_multipliers(part, batched.sign)
         begun = algorithm.start(take(problem, index), part.now.state._replace(vector=vector, work=0 * index))
         put(state, index, begun)
         goal[index] = settings.inner_goal * part.now.residual / (1 + (part.rounds > settings.inner_rounds))
@@ -177,7 +179,7 @@ def lldm(
         monitor.charge(index, begun.work)
 
     unsolved = iterate(np.arange(count), np.full(count, np.inf))
-    search = Search.after(unsolved, RATE_FLOOR * sweep.rates.sum(-1), settings.inner_rounds)
+    search = Search.after(unsolved, RATE_FLOOR * forward.rates.sum(-1), settings.inner_rounds)
     first, rounds = np.ones(count, bool), np.zeros(count, int)
     while len(active := monitor.running(search.converged(tolerance), np.isfinite(monitor.score) | first)):
         norm = inner_round(algorithm.advance, problem, state, settings, monitor, active)  # step 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.programs import Program
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import repaired
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array
@@ -30,11 +30,11 @@ Rounds = Generator[None, None, Outcome]
 
 
 class Monitor:
-    """A record for each realization of a program. Methods name realizations by their positions in it."""
+    """A record for each realization of a problem. Methods name realizations by their positions in it."""
 
-    def __init__(self, program: Program, start: Array, budget: int) -> None:
+    def __init__(self, problem: BatchedProblem, start: Array, budget: int) -> None:
         count = len(start)
-        self.program, self.budget = program, budget
+        self.problem, self.budget = problem, budget
         self.work, self.seconds = np.zeros(count, int), np.zeros(count)
         self.best, self.score = start.copy(), np.full(count, -np.inf)
         self.iterations = np.zeros(count, int)
@@ -79,15 +79,15 @@ class Monitor:
         if not len(index):
             return
         with self.off_the_clock():
-            self._keep_the_best(index, *self.repair(take(self.program, index), vector))
+            self._keep_the_best(index, *self.repair(take(self.problem, index), vector))
 
-    def repair(self, program: Program, vector: Array) -> tuple[Array, Array]:
+    def repair(self, problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
         """The designs as they are kept, and their scores."""
-        return repaired(program, vector)
+        return repaired(problem, vector)
 
     def _keep_the_best(self, index: Array, vector: Array, score: Array) -> None:
         self._scored_at[index] = self.work[index]
-        # Until some design can be repaired, the latest sound one stands.
+        # Until some design can be repaired, the latest finite one stands.
         better = (score > self.score[index]) | (np.isinf(self.score[index]) & np.isfinite(vector).all(-1))
         index = index[better]
         self.best[index], self.score[index] = vector[better], score[better]
@@ -100,7 +100,7 @@ class Monitor:
 
     def record_best(self, index: Array, step: int = 1) -> None:
         """`record`, with the best repaired design's objective."""
-        self.record(index, self.program.sign * self.score[index], step)
+        self.record(index, self.problem.sign * self.score[index], step)
 
     def history(self) -> Array:
         """(B, steps): what was recorded, with each realization's last value repeated."""

@@ -36,15 +36,15 @@ def along(vectors: Array, matrices: Array) -> Array:
 def streams(hop: OneHop, factors: Array) -> Streams:
     """The receivers, and the linear system that gives the reverse powers."""
     batch, links, _, count = factors.shape
-    receivers = unit_receivers(mmse_receivers(hop.direct() @ factors, hop.all_heard(factors)))
+    receivers = unit_receivers(mmse_receivers(hop.direct() @ factors, hop.all_interference(factors)))
     gains = np.abs(adjoint(receivers)[:, :, None] @ hop.channels @ factors[:, None]) ** 2
     later = np.kron(np.eye(links), np.tri(count, k=-1).T)
     disturbs = distinct(hop.coupling).repeat(count, 1).repeat(count, 2) + later
     crosstalk = gains.swapaxes(2, 3).reshape(batch, links * count, -1) * disturbs  # Ψ, (21)
-    heard = crosstalk.sum(-1) + along(receivers, hop.noise)  # D⁻¹, (22)
+    interference = crosstalk.sum(-1) + along(receivers, hop.noise)  # D⁻¹, (22)
     # Dividing each column by its diagonal entry keeps the system well scaled in any units.
-    system = (diagonal_matrix(heard) - crosstalk.swapaxes(1, 2)) / heard[:, None, :]
-    return Streams(receivers, inverse(system) / heard[:, :, None])
+    system = (diagonal_matrix(interference) - crosstalk.swapaxes(1, 2)) / interference[:, None, :]
+    return Streams(receivers, inverse(system) / interference[:, :, None])
 
 
 def covariance_transformation(hop: OneHop, factors: Array) -> Array:

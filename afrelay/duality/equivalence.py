@@ -6,7 +6,7 @@ import numpy as np
 
 from afrelay.model.batch import distinct
 from afrelay.model.linalg import Array, adjoint, gram, sandwich
-from afrelay.model.stack import Matrices, Stack
+from afrelay.model.stack import BatchedNetwork, Matrices
 
 
 class OneHop(NamedTuple):
@@ -21,7 +21,7 @@ class OneHop(NamedTuple):
         """(16)."""
         return OneHop(adjoint(self.channels).swapaxes(1, 2), self.cost, self.noise, self.coupling.mT)
 
-    def heard(self, factors: Array, link: int, coupling: Array | None = None) -> Array:
+    def interference(self, factors: Array, link: int, coupling: Array | None = None) -> Array:
         """Ω (B, r, r), the interference and noise at one link's destination: (15), or (17) in the dual.
 
         `coupling` (B, L) stands in for the link's row of Φ.
@@ -35,7 +35,7 @@ class OneHop(NamedTuple):
             signals = signals * coupling[:, None, others, None]
         return self.noise[:, link] + gram(signals.reshape(*signals.shape[:2], -1))
 
-    def all_heard(self, factors: Array) -> Array:
+    def all_interference(self, factors: Array) -> Array:
         """Ω for every link, (B, L, r, r)."""
         batch, links, _, size, antennas = self.channels.shape
         signals = self.channels.swapaxes(1, 2).reshape(batch, links, -1, antennas) @ factors
@@ -54,47 +54,49 @@ def reversed_precoders(precoders: list[Array]) -> list[Array]:
     return [adjoint(precoder) for precoder in precoders[::-1]]
 
 
-def paths(stack: Stack, precoders: list[Array]) -> list[Array]:
+def paths(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
     """The channel (B, L, r, n) from each cluster's input to each destination: H_Qˡ B_(q,Q), with B from (1)."""
     result: list[Array] = []
     for q in reversed(range(len(precoders))):
-        onward = result[0] @ stack.middle[q][:, None] if result else stack.last
+        onward = result[0] @ network.middle[q][:, None] if result else network.last
         result.insert(0, onward @ precoders[q][:, None])
     return result
 
 
-def noise_terms(stack: Stack, precoders: list[Array]) -> list[Array]:
+def noise_terms(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
     """The terms (B, L, r, r) of (5): each cluster's noise as the destinations hear it, then their own."""
-    routes = zip(paths(stack, precoders), stack.noise.relays, strict=True)
-    return [*(sandwich(path, noise[:, None]) for path, noise in routes), stack.noise.links]
+    routes = zip(paths(network, precoders), network.noise.relays, strict=True)
+    return [*(sandwich(path, noise[:, None]) for path, noise in routes), network.noise.links]
 
 
-def cost_terms(stack: Stack, cost: Matrices, precoders: list[Array]) -> list[Array]:
+def cost_terms(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> list[Array]:
     """The terms (B, L, t, t) of (25), sources first. They are the dual network's noise terms."""
-    return noise_terms(stack.dual(cost), reversed_precoders(precoders))[::-1]
+    return noise_terms(network.dual(cost), reversed_precoders(precoders))[::-1]
 
 
-def forwarded_noise_cost(stack: Stack, cost: Matrices, precoders: list[Array]) -> Array:
+def forwarded_noise_cost(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> Array:
     """b (B, Q, Q) of (26): what one cluster's noise costs when another sends it on. Its sum is P_C."""
     count = len(precoders)
-    result = np.zeros((len(stack.first), count, count))
+    result = np.zeros((len(network.first), count, count))
     for origin in range(count):
-        covariance = stack.noise.relays[origin]
+        covariance = network.noise.relays[origin]
         for q in range(origin, count):
-            route = precoders[q] if q == origin else precoders[q] @ stack.middle[q - 1]
+            route = precoders[q] if q == origin else precoders[q] @ network.middle[q - 1]
             covariance = sandwich(route, covariance)
             result[:, origin, q] = np.einsum("bij,bji->b", covariance, cost.relays[q]).real
     return result
 
 
-def equivalent(stack: Stack, cost: Matrices, precoders: list[Array]) -> OneHop:
+def equivalent(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> OneHop:
     """The one-hop network (24)."""
-    path = paths(stack, precoders)[0] if precoders else stack.last
+    path = paths(network, precoders)[0] if precoders else network.last
     batch, links, size, inputs = path.shape
-    channels = path.reshape(batch, -1, inputs) @ stack.first.swapaxes(1, 2).reshape(batch, inputs, -1)  # (2)
+    channels = path.reshape(batch, -1, inputs) @ network.first.swapaxes(1, 2).reshape(
+        batch, inputs, -1
+    )  # (2)
     return OneHop(
         channels.reshape(batch, links, size, links, -1).swapaxes(2, 3),
-        np.sum(noise_terms(stack, precoders), axis=0),
-        np.sum(cost_terms(stack, cost, precoders), axis=0),
-        stack.coupling,
+        np.sum(noise_terms(network, precoders), axis=0),
+        np.sum(cost_terms(network, cost, precoders), axis=0),
+        network.coupling,
     )

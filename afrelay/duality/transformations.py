@@ -15,9 +15,9 @@ from afrelay.model.linalg import Array, ratio
 from afrelay.model.network import Network, rows_of, stack_of, topology_of
 from afrelay.model.quantities import Cost, Design
 from afrelay.model.stack import (
+    BatchedNetwork,
     Matrices,
     Point,
-    Stack,
     check_design,
     restore_design,
     stack_design,
@@ -26,20 +26,22 @@ from afrelay.model.stack import (
 )
 
 
-def type_one(stack: Stack, cost: Matrices, point: Point) -> Point:
+def type_one(network: BatchedNetwork, cost: Matrices, point: Point) -> Point:
     """Definition 3: the covariance transformation of the equivalent network, and F̂ = F†."""
-    factors = covariance_transformation(equivalent(stack, cost, point.precoders), point.factors)
+    factors = covariance_transformation(equivalent(network, cost, point.precoders), point.factors)
     return Point(factors, reversed_precoders(point.precoders))
 
 
-def scaling_matrix(stack: Stack, cost: Matrices, point: Point) -> Array:
+def scaling_matrix(network: BatchedNetwork, cost: Matrices, point: Point) -> Array:
     """A (B, Q + 1, Q + 1) of (33). The row of a hop that sends nothing is zero."""
     factors, precoders = point
-    receivers, response = streams(equivalent(stack, cost, precoders), factors)
-    heard = np.stack([along(receivers, term) for term in noise_terms(stack, precoders)], axis=1)  # (31)
-    charged = np.stack([along(factors, term) for term in cost_terms(stack, cost, precoders)], axis=2)  # (32)
+    receivers, response = streams(equivalent(network, cost, precoders), factors)
+    heard = np.stack([along(receivers, term) for term in noise_terms(network, precoders)], axis=1)  # (31)
+    charged = np.stack(
+        [along(factors, term) for term in cost_terms(network, cost, precoders)], axis=2
+    )  # (32)
     flows = heard @ response @ charged  # (30)
-    forwarded = forwarded_noise_cost(stack, cost, precoders)
+    forwarded = forwarded_noise_cost(network, cost, precoders)
     flows[:, :-1, 1:] += forwarded
     spent = charged.sum(1)  # P^tx: each hop pays for the signals, and for the noise that it forwards
     spent[:, 1:] += forwarded.sum(1)
@@ -53,11 +55,11 @@ def dual_scaling(matrix: Array) -> Array:
     return ratio(dominant, dominant[:, -1:]) * matrix.any(-1).all(-1, keepdims=True)
 
 
-def type_two(stack: Stack, cost: Matrices, point: Point) -> Point:
+def type_two(network: BatchedNetwork, cost: Matrices, point: Point) -> Point:
     """Definition 5: Type I with each hop's cost scaled by d, and the scaling then moved into the precoders."""
-    d = dual_scaling(scaling_matrix(stack, cost, point)).T[..., None, None]
+    d = dual_scaling(scaling_matrix(network, cost, point)).T[..., None, None]
     scaled = Matrices(d[0, :, None] * cost.links, [d[q + 1] * matrix for q, matrix in enumerate(cost.relays)])
-    factors, precoders = type_one(stack, scaled, point)  # (28)
+    factors, precoders = type_one(network, scaled, point)  # (28)
     gains = np.sqrt(ratio(d[1:], d[:-1]))[::-1]
     return Point(factors, [gain * precoder for gain, precoder in zip(gains, precoders, strict=True)])
 

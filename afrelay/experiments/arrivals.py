@@ -8,8 +8,8 @@ import numpy as np
 from afrelay.auto import phases
 from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.starts import given_start
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.constrained.programs import Program
 from afrelay.constrained.repair import score
 from afrelay.methods import run
 from afrelay.model.batch import choose, take
@@ -25,7 +25,7 @@ PROVISIONAL_BUDGET = 200  # of that polishing. A run that it leaves unfinished g
 
 
 def polish(
-    program: Program,
+    problem: BatchedProblem,
     preconditioners: Preconditioners,
     vector: Array,
     seed: int,
@@ -33,8 +33,8 @@ def polish(
     budget: int = phases.BUDGET,
 ) -> Outcome:
     """The local optimum that `auto` reaches from these designs."""
-    start = given_start(program, preconditioners, vector, seed)
-    return run("auto", program, preconditioners, start, tolerance, budget, Settings())[0]
+    start = given_start(problem, preconditioners, vector, seed)
+    return run("auto", problem, preconditioners, start, tolerance, budget, Settings())[0]
 
 
 def within(scores: Array, optimum: Array, accuracy: float) -> Array:
@@ -58,7 +58,7 @@ class RaceMonitor(Monitor):
 
     def __init__(
         self,
-        program: Program,
+        problem: BatchedProblem,
         preconditioners: Preconditioners,
         start: Array,
         budget: int,
@@ -66,7 +66,7 @@ class RaceMonitor(Monitor):
         seed: int,
         settings: Settings,
     ) -> None:
-        super().__init__(program, start, budget)
+        super().__init__(problem, start, budget)
         self.preconditioners, self.accuracy, self.seed, self.settings = (
             preconditioners,
             accuracy,
@@ -76,11 +76,11 @@ class RaceMonitor(Monitor):
         self.converged, self.optimum = np.zeros(len(start), bool), np.full(len(start), -np.inf)
         self._polished_score, self._provisional = np.full(len(start), np.nan), False
 
-    def repair(self, program: Program, vector: Array) -> tuple[Array, Array]:
+    def repair(self, problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
         if self.settings.repair_feasible:
-            return super().repair(program, vector)
-        own = score(program, program.kernel.sweep(vector))
-        return choose(np.isfinite(own), (vector, own), super().repair(program, vector))
+            return super().repair(problem, vector)
+        own = score(problem, problem.model.forward(vector))
+        return choose(np.isfinite(own), (vector, own), super().repair(problem, vector))
 
     def running(self, converged: Array, able: Array) -> Array:
         self.converged |= converged
@@ -108,9 +108,9 @@ class RaceMonitor(Monitor):
         if not len(index):
             return index
         with self.off_the_clock():
-            program, preconditioners = take((self.program, self.preconditioners), index)
-            found = polish(program, preconditioners, self.best[index], self.seed, budget=budget)
-            polished = score(program, program.kernel.sweep(found.vector))
+            problem, preconditioners = take((self.problem, self.preconditioners), index)
+            found = polish(problem, preconditioners, self.best[index], self.seed, budget=budget)
+            polished = score(problem, problem.model.forward(found.vector))
         self.optimum[index] = np.maximum(polished, self.score[index])
         return index[found.status != Status.CONVERGED]
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from afrelay.auto.scaling import preconditioners_for
+from afrelay.constrained.batched import MinPower, batch_problem
 from afrelay.constrained.monitor import Monitor
-from afrelay.constrained.programs import MinPower, build_program
 from afrelay.experiments.arrivals import POLISH, RaceMonitor, arrivals, charged_seconds
 from afrelay.experiments.own_methods import OwnMethod, OwnRun
 from afrelay.experiments.standings import Comparison
@@ -104,18 +104,18 @@ def compare(
             require_fit(method, net, problem)
 
     topology, rows = topology_of(net), problem_rows(net, problem)
-    program = build_program(net, problem, rows, topology.streams)
-    preconditioners = preconditioners_for(program)
-    start = paper_start(program, preconditioners, seed, 0)
+    batched = batch_problem(net, problem, rows, topology.streams)
+    preconditioners = preconditioners_for(batched)
+    start = paper_start(batched, preconditioners, seed, 0)
     monitors, own = {}, {}
     runs: list[tuple[Iterator[None], Monitor]] = []
     for name, method in named.items():
         if callable(method):  # its covariances may have full rank
             wide, point = (
-                build_program(net, problem, rows, max(topology.tx)),
-                program.kernel.layout.unpack(start),
+                batch_problem(net, problem, rows, max(topology.tx)),
+                batched.model.layout.unpack(start),
             )
-            vector = wide.kernel.layout.pack(
+            vector = wide.model.layout.pack(
                 point._replace(factors=pad(point.factors, *[max(topology.tx)] * 2))
             )
             monitors[name] = RaceMonitor(wide, preconditioners, vector, budget, levels[-1], seed, settings)
@@ -123,7 +123,7 @@ def compare(
             own[name] = OwnRun(partial(method, *deepcopy((net, problem)), design), rows, monitors[name])
             runs.append((own[name].rounds(), monitors[name]))
         else:
-            monitors[name] = RaceMonitor(program, preconditioners, start, budget, levels[-1], seed, settings)
+            monitors[name] = RaceMonitor(batched, preconditioners, start, budget, levels[-1], seed, settings)
             runs.append((_built_in(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():
@@ -160,7 +160,7 @@ def _built_in(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]
 def _measurements(monitor: RaceMonitor, optimum: Array, accuracies: Array) -> dict[str, Array]:
     """One method's samples. A design that cannot be repaired has the objective NaN."""
     name, unit = (
-        ("sum_power", -1.0) if isinstance(monitor.program, MinPower) else ("sum_rate_bits", np.log(2))
+        ("sum_power", -1.0) if isinstance(monitor.problem, MinPower) else ("sum_rate_bits", np.log(2))
     )
     reached, seconds, _ = (column[:, 0] for column in arrivals(monitor, optimum, [0.01]))
     return {

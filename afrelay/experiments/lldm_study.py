@@ -4,9 +4,9 @@ import numpy as np
 
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import preconditioners_for
+from afrelay.constrained.batched import BatchedProblem, batch_problem, gradient
 from afrelay.constrained.lldm import TOLERANCE, lldm
 from afrelay.constrained.monitor import Monitor
-from afrelay.constrained.programs import Program, build_program, gradient
 from afrelay.experiments.arrivals import polish
 from afrelay.methods import LLDM, paper_start, require_fit, to_the_end
 from afrelay.model import checks
@@ -44,7 +44,7 @@ def quasi_newton(problem: Lagrangian, state: State, count: int, settings: Settin
     return state
 
 
-def is_saddle(program: Program, vector: Array, multipliers: Array) -> Array:
+def is_saddle(batched: BatchedProblem, vector: Array, multipliers: Array) -> Array:
     """(B,): whether the Lagrangian curves upward in some direction here, so that no ascent method can rest.
 
     The Hessian is taken by finite differences of the gradient, at an optimum with a KKT residual of 1e-6.
@@ -53,7 +53,7 @@ def is_saddle(program: Program, vector: Array, multipliers: Array) -> Array:
     step = 1e-6 * np.linalg.norm(point, axis=1, keepdims=True)
 
     def slope(at: Array) -> Array:
-        return gradient(program, program.kernel.sweep(at.view(complex)), ones, multipliers).view(float)
+        return gradient(batched, batched.model.forward(at.view(complex)), ones, multipliers).view(float)
 
     here = slope(point)
     columns = [(slope(point + step * unit) - here) / step for unit in np.eye(point.shape[1])]
@@ -88,17 +88,17 @@ def run_lldm(
     if method == "lldm" and not isinstance(settings, Settings):
         settings = AS_PRINTED | (settings or {})
     rows = problem_rows(net, problem)
-    program = build_program(net, problem, rows, topology_of(net).streams)
-    preconditioners = preconditioners_for(program)
-    start = paper_start(program, preconditioners, seed, 0)
+    batched = batch_problem(net, problem, rows, topology_of(net).streams)
+    preconditioners = preconditioners_for(batched)
+    start = paper_start(batched, preconditioners, seed, 0)
     budget = checks.integer(budget, "budget", 1)
     early = budget if saddle_budget is None else checks.integer(saddle_budget, "saddle_budget", 1)
-    monitor, saddle = Monitor(program, start, budget), np.zeros(len(start), bool)
+    monitor, saddle = Monitor(batched, start, budget), np.zeros(len(start), bool)
     monitor.score_designs(np.arange(len(start)), start)
 
     def find_saddles(index: Array) -> None:
         if len(index):
-            part, scales = take((program, preconditioners), index)
+            part, scales = take((batched, preconditioners), index)
             optimum = polish(part, scales, monitor.best[index], seed, tolerance=1e-6)
             saddle[index] = is_saddle(part, optimum.vector, optimum.multipliers)
 
@@ -109,7 +109,7 @@ def run_lldm(
             monitor.work[saddle], early = budget, budget  # they forfeit the rest
         report_progress(min(monitor.work[~saddle].max(initial=0) / 1.3 / (saddle_budget or budget), 0.9))
 
-    outcome = to_the_end(lldm(program, start, algorithm, TOLERANCE, chosen(settings), monitor), after_a_round)
+    outcome = to_the_end(lldm(batched, start, algorithm, TOLERANCE, chosen(settings), monitor), after_a_round)
     find_saddles(np.flatnonzero(~saddle))
     samples = {"converged": outcome.status == Status.CONVERGED, "work": monitor.work, "saddle": saddle}
     return {f"{metric}/{method}": np.transpose(rows.restore(values)) for metric, values in samples.items()}

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from afrelay.auto.scaling import times
-from afrelay.constrained.programs import measure
+from afrelay.constrained.batched import measure
 from afrelay.experiments.arrivals import RaceMonitor
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array
 from afrelay.model.quantities import Design
 from afrelay.model.stack import Point, check_design, stack_design
@@ -22,7 +22,7 @@ class OwnRun:
     `repaired` says for which realizations a scored design broke a constraint, and `error` what the method raised.
     """
 
-    def __init__(self, call: Callable[[], Any], rows: Rows, monitor: RaceMonitor) -> None:
+    def __init__(self, call: Callable[[], Any], rows: Realizations, monitor: RaceMonitor) -> None:
         self.call, self.rows, self.monitor = call, rows, monitor
         self.repaired, self.error = np.zeros(len(rows), bool), ""
 
@@ -50,7 +50,7 @@ class OwnRun:
             self._score(unscored)
 
     def _checked(self, design: Any) -> Design:
-        shape = check_design(design, self.monitor.program.kernel.topology, "the method's result").shape
+        shape = check_design(design, self.monitor.problem.model.topology, "the method's result").shape
         if np.broadcast_shapes(shape, self.rows.shape) != self.rows.shape:
             raise ValueError(
                 f"the method's result must have the batch shape {self.rows.shape}, found {shape}"
@@ -64,11 +64,11 @@ class OwnRun:
 
     def _packed(self, design: Design) -> Array:
         """The design, counted if it breaks a constraint, and without what a zero budget forbids."""
-        program, preconditioners = self.monitor.program, self.monitor.preconditioners
-        kernel = program.kernel
-        point = stack_design(design, kernel.topology, self.rows, kernel.layout.streams)
-        slack = measure(program, kernel.sweep(kernel.layout.pack(point)))[1]
-        self.repaired |= (slack < -1e-6 * program.bounds - 1e-12 * program.bounds.max()).any(-1)
+        problem, preconditioners = self.monitor.problem, self.monitor.preconditioners
+        model = problem.model
+        point = stack_design(design, model.topology, self.rows, model.layout.streams)
+        slack = measure(problem, model.forward(model.layout.pack(point)))[1]
+        self.repaired |= (slack < -1e-6 * problem.bounds - 1e-12 * problem.bounds.max()).any(-1)
         layers = zip(preconditioners, (point.factors, *point.precoders), strict=True)
         factors, *precoders = (times(p.forward, times(p.backward, part)) for p, part in layers)
-        return kernel.layout.pack(Point(factors, precoders))
+        return model.layout.pack(Point(factors, precoders))

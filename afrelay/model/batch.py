@@ -78,7 +78,7 @@ def join(trees: Sequence[Tree]) -> Tree:
     return each(lambda *arrays: np.concatenate(arrays), *trees)
 
 
-class Rows:
+class Realizations:
     """Some realizations of a user's batch shape, counted in C order."""
 
     def __init__(self, shape: tuple[int, ...], index: Array | None = None) -> None:
@@ -95,10 +95,10 @@ class Rows:
             return np.broadcast_to(array.reshape(core), (len(self), *core))
         return np.broadcast_to(array, self.shape + core)[np.unravel_index(self.index, self.shape)]
 
-    def chunks(self, entries: int) -> Iterator["Rows"]:
+    def chunks(self, entries: int) -> Iterator["Realizations"]:
         """Equal pieces of bounded size, when one realization takes this many entries."""
         count = min(len(self), -(-len(self) * entries // CHUNK_ENTRIES))
-        return (Rows(self.shape, piece) for piece in np.array_split(self.index, count))
+        return (Realizations(self.shape, piece) for piece in np.array_split(self.index, count))
 
     def restore(self, array: Array) -> Any:
         """The user's batch axes in place of the one; a plain Python value if no axis is left."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, diagonal, diagonal_matrix, inner, row_power
 from afrelay.model.quantities import Cost, as_matrix
 from afrelay.model.stack import Matrices, padding, stack_links
@@ -56,7 +56,7 @@ class LayerCosts(NamedTuple):
         return diagonals
 
 
-def _layer_costs(costs: list[list[Array]], rows: Rows, sources: bool) -> LayerCosts:
+def _layer_costs(costs: list[list[Array]], rows: Realizations, sources: bool) -> LayerCosts:
     """`costs[n]` lists cost n's entries for this layer: one for each link, or one for the cluster."""
     diagonals = np.zeros((len(costs), len(costs[0]), max(entry.shape[-1] for entry in costs[0])))
     dense = []
@@ -73,7 +73,7 @@ def _layer_costs(costs: list[list[Array]], rows: Rows, sources: bool) -> LayerCo
     return LayerCosts(rows.pick(diagonals.reshape(len(costs), -1), 2), dense)
 
 
-def cost_matrices(costs: Sequence[Cost], topology: Topology, rows: Rows) -> list[LayerCosts]:
+def cost_matrices(costs: Sequence[Cost], topology: Topology, rows: Realizations) -> list[LayerCosts]:
     """The cost matrices of each transmitting layer."""
     fitted = [cost._fitted(topology.tx, topology.clusters) for cost in costs]
     return [_layer_costs([links for links, _ in fitted], rows, sources=True)] + [

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afrelay.model import checks
-from afrelay.model.batch import Rows, each, join
+from afrelay.model.batch import Realizations, each, join
 from afrelay.model.costs import cost_matrices
-from afrelay.model.kernel import Kernel, Sweep
 from afrelay.model.linalg import Array, adjoint
 from afrelay.model.quantities import Cost, Design, Noise
-from afrelay.model.stack import Stack, check_design, eigenmodes, stack_design, stack_network
+from afrelay.model.signal_model import ForwardPass, SignalModel
+from afrelay.model.stack import BatchedNetwork, check_design, eigenmodes, stack_design, stack_network
 from afrelay.model.streams import LinkStreams, link_streams
 from afrelay.model.topology import Topology
 
@@ -133,9 +133,11 @@ class Network:
         for chunk in rows.chunks(topology.entries):
             point = stack_design(design, topology, chunk)
             costs = cost_matrices([cost], topology, chunk)
-            sweep = Sweep(Kernel.build(stack_of(self, chunk), costs, point.factors.shape[-1]), point)
-            rates.append(sweep.rates)
-            spent.append(sweep.spent[:, 0])
+            forward = ForwardPass(
+                SignalModel.build(stack_of(self, chunk), costs, point.factors.shape[-1]), point
+            )
+            rates.append(forward.rates)
+            spent.append(forward.spent[:, 0])
         return rows.restore(np.concatenate(rates)), rows.restore(np.concatenate(spent))
 
 
@@ -154,14 +156,14 @@ def batch_of(net: Network, **shapes: tuple[int, ...]) -> tuple[int, ...]:
     return checks.common_batch({"the network": net.shape} | shapes)
 
 
-def rows_of(net: Network, bytes_each: int = 0, /, **shapes: tuple[int, ...]) -> Rows:
+def rows_of(net: Network, bytes_each: int = 0, /, **shapes: tuple[int, ...]) -> Realizations:
     """All realizations of that batch, if there is room for their positions, their rates and `bytes_each` more."""
     shape = batch_of(net, **shapes)
     checks.fits_in_memory(prod(shape) * (16 + 16 * len(net.links) + bytes_each), f"a batch of shape {shape}")
-    return Rows(shape)
+    return Realizations(shape)
 
 
-def stack_of(net: Network, rows: Rows) -> Stack:
+def stack_of(net: Network, rows: Realizations) -> BatchedNetwork:
     """Some realizations, in the solvers' form."""
     return stack_network(net._topology, net.channels, net.noise, rows)
 

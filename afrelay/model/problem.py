@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from afrelay.model import checks
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.network import Network, cost_entries, rows_of, topology_of
 from afrelay.model.quantities import Cost, Limit
 
@@ -69,7 +69,7 @@ def costs_of(problem: Problem) -> list[Cost]:
     return [limit.cost for limit in problem.limits] if isinstance(problem, RateProblem) else [problem.cost]
 
 
-def problem_rows(net: Network, problem: Problem, **shapes: tuple[int, ...]) -> Rows:
+def problem_rows(net: Network, problem: Problem, **shapes: tuple[int, ...]) -> Realizations:
     """All realizations of a network and a problem, if there is room for their designs."""
     topology = topology_of(net)
     size = RESULT_COPIES * (16 * sum(n * n for n in topology.tx + topology.clusters) + OTHER_BYTES)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Rows, choose, each, join
+from afrelay.model.batch import Realizations, choose, each, join
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.problem import Problem
@@ -97,7 +97,7 @@ def extend(history: Array, steps: int) -> Array:
     return np.pad(history, [(0, 0), (0, steps - history.shape[1])], mode="edge")
 
 
-def _sound(solved: Solved) -> Solved:
+def _finite_or_failed(solved: Solved) -> Solved:
     """A realization whose numbers overflowed is reported as failed, with the zero design."""
     arrays = [*solved.design[0], *solved.design[1], solved.rates, solved.objective]
     finite = np.all([np.isfinite(array).reshape(len(array), -1).all(1) for array in arrays], axis=0)
@@ -110,10 +110,10 @@ def _sound(solved: Solved) -> Solved:
 def joined(chunks: list[Solved]) -> Solved:
     """One batch from several, whose histories may differ in length."""
     steps = max(chunk.history.shape[1] for chunk in chunks)
-    return join([_sound(chunk)._replace(history=extend(chunk.history, steps)) for chunk in chunks])
+    return join([_finite_or_failed(chunk)._replace(history=extend(chunk.history, steps)) for chunk in chunks])
 
 
-def assemble(net: Network, problem: Problem, method: str, rows: Rows, chunks: list[Solved]) -> Result:
+def assemble(net: Network, problem: Problem, method: str, rows: Realizations, chunks: list[Solved]) -> Result:
     """The result for a whole batch."""
     solved = joined(chunks)
     numbers = {name: rows.restore(value) for name, value in solved._asdict().items() if name != "design"}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model import checks
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, adjoint, diagonal_matrix, eigen, gram, pad
 from afrelay.model.quantities import Design, Weighting, as_matrix
 from afrelay.model.topology import Topology
@@ -23,7 +23,7 @@ class Matrices(NamedTuple):
     relays: list[Array]  # (B, n, n) for each cluster
 
 
-class Stack(NamedTuple):
+class BatchedNetwork(NamedTuple):
     """Channels, noise and coupling."""
 
     topology: Topology
@@ -33,11 +33,11 @@ class Stack(NamedTuple):
     noise: Matrices
     coupling: Array  # (B, L, L): Φ, which may differ between realizations
 
-    def dual(self, cost: Matrices) -> "Stack":
+    def dual(self, cost: Matrices) -> "BatchedNetwork":
         """Definition 1."""
         middle = [adjoint(channel) for channel in self.middle[::-1]]
         first, last = adjoint(self.last), adjoint(self.first)
-        return Stack(self.topology.dual, first, middle, last, reverse(cost), self.coupling.mT)
+        return BatchedNetwork(self.topology.dual, first, middle, last, reverse(cost), self.coupling.mT)
 
 
 class Point(NamedTuple):
@@ -57,7 +57,7 @@ def padding(sizes: Sequence[int]) -> Array:
     return np.arange(max(sizes)) >= np.array(sizes)[:, None]
 
 
-def stack_links(matrices: Sequence[Array], rows: Rows, columns: int | None = None) -> Array:
+def stack_links(matrices: Sequence[Array], rows: Realizations, columns: int | None = None) -> Array:
     """One matrix (..., m, n) for each link, padded with zeros, as (B, L, m, n)."""
     height, width = (max(matrix.shape[axis] for matrix in matrices) for axis in (-2, -1))
     shared = all(matrix.ndim == 2 for matrix in matrices)
@@ -65,18 +65,22 @@ def stack_links(matrices: Sequence[Array], rows: Rows, columns: int | None = Non
     return rows.pick(np.stack(padded), 3) if shared else np.stack(padded, axis=1)
 
 
-def stack_matrices(weighting: Weighting, sizes: list[int], topology: Topology, rows: Rows) -> Matrices:
+def stack_matrices(
+    weighting: Weighting, sizes: list[int], topology: Topology, rows: Realizations
+) -> Matrices:
     """Noise or cost, for links whose nodes have these sizes."""
     links, relays = weighting._fitted(sizes, topology.clusters)
     stacked = stack_links([as_matrix(entry) for entry in links], rows) + diagonal_matrix(padding(sizes))
     return Matrices(stacked, [rows.pick(as_matrix(entry).astype(complex), 2) for entry in relays])
 
 
-def stack_network(topology: Topology, channels: list[Array], noise: Weighting, rows: Rows) -> Stack:
+def stack_network(
+    topology: Topology, channels: list[Array], noise: Weighting, rows: Realizations
+) -> BatchedNetwork:
     """Some realizations of a network."""
     sources, destinations = topology.nodes(0), topology.nodes(-1)
     last = channels[-1] if topology.clusters else np.eye(topology.sizes[-1])
-    return Stack(
+    return BatchedNetwork(
         topology,
         stack_links([channels[0][..., sources[source]] for source, _ in topology.links], rows),
         [rows.pick(channel, 2) for channel in channels[1:-1]],
@@ -119,7 +123,7 @@ def eigenmodes(covariance: Array) -> tuple[Array, Array]:
     return powers * (powers > 4 * np.finfo(float).eps * powers.shape[-1] * powers[..., :1]), beams
 
 
-def stack_design(design: Design, topology: Topology, rows: Rows, least_streams: int = 0) -> Point:
+def stack_design(design: Design, topology: Topology, rows: Realizations, least_streams: int = 0) -> Point:
     """Some realizations of a design, with as many streams as the network can use or the design has."""
     factors, streams = [], max(topology.streams, least_streams)
     for covariance in design.covariances:
@@ -127,7 +131,7 @@ def stack_design(design: Design, topology: Topology, rows: Rows, least_streams: 
         streams = max(streams, int((powers > 0).sum(-1).max()))
         factors.append(beams * np.sqrt(powers)[:, None, :])
     precoders = [np.array(rows.pick(precoder, 2)) for precoder in design.precoders]
-    return Point(stack_links(factors, Rows((len(rows),)), streams), precoders)
+    return Point(stack_links(factors, Realizations((len(rows),)), streams), precoders)
 
 
 def unstack_point(point: Point, topology: Topology) -> tuple[list[Array], list[Array]]:
@@ -135,7 +139,7 @@ def unstack_point(point: Point, topology: Topology) -> tuple[list[Array], list[A
     return [gram(point.factors[:, l, :size]) for l, size in enumerate(topology.tx)], point.precoders
 
 
-def restore_design(matrices: tuple[list[Array], list[Array]], rows: Rows) -> Design:
+def restore_design(matrices: tuple[list[Array], list[Array]], rows: Realizations) -> Design:
     """The covariances and precoders of a whole batch, as a design with the user's batch axes."""
     return Design(*([rows.restore(matrix) for matrix in part] for part in matrices))
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from afrelay.model import checks
-from afrelay.model.batch import Rows
+from afrelay.model.batch import Realizations
 from afrelay.model.costs import LayerCosts, priced_cost
-from afrelay.model.kernel import Kernel
 from afrelay.model.linalg import Array, pad, ratio
 from afrelay.model.rayleigh import complex_normal
+from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import Point, stack_links
 from afrelay.model.topology import Topology
 
@@ -22,7 +22,7 @@ def random_point(topology: Topology, streams: int, seed: int, number: int, batch
     def unitary(rows: int, columns: int) -> Array:
         return pad(np.linalg.qr(complex_normal(generator, (rows, min(rows, columns)))).Q, rows, columns)
 
-    rows = Rows((batch,))
+    rows = Realizations((batch,))
     factors = stack_links([unitary(size, streams) for size in topology.tx], rows)
     precoders = [np.zeros((size, size), complex) for size in topology.clusters]
     for q, precoder in enumerate(precoders, start=1):
@@ -42,16 +42,16 @@ def scale_layer(point: Point, layer: int, power: Array) -> Point:
     return point._replace(precoders=precoders)
 
 
-def spend_evenly(kernel: Kernel, point: Point, amount: Array) -> Point:
-    """The point scaled so that every layer spends this amount (B,) at the kernel's one cost."""
-    for layer in range(kernel.topology.hops):
-        point = scale_layer(point, layer, ratio(amount[:, None], kernel.spent_by_layer(point)[layer]))
+def spend_evenly(model: SignalModel, point: Point, amount: Array) -> Point:
+    """The point scaled so that every layer spends this amount (B,) at the model's one cost."""
+    for layer in range(model.topology.hops):
+        point = scale_layer(point, layer, ratio(amount[:, None], model.spent_by_layer(point)[layer]))
     return point
 
 
 def require_bounded(costs: list[LayerCosts], topology: Topology, name: str) -> None:
     """Refuse costs under which some node can send at no charge, since no optimum need then exist."""
-    sizes = np.sum([charges.all_diagonals().sum(-1) for charges in costs], axis=0)
+    sizes = np.sum([layer_costs.all_diagonals().sum(-1) for layer_costs in costs], axis=0)
     cost = priced_cost(costs, ratio(1.0, sizes), topology)
     blocks = [
         (0, source, cost.links[:, l, :n, :n])
@@ -60,7 +60,7 @@ def require_bounded(costs: list[LayerCosts], topology: Topology, name: str) -> N
     for q, matrix in enumerate(cost.relays, start=1):
         blocks += [(q, j, matrix[:, node, node]) for j, node in enumerate(topology.nodes(q))]
     for layer, node, block in blocks:
-        if not any(charges.dense for charges in costs):
+        if not any(layer_costs.dense for layer_costs in costs):
             block = block[:1]  # diagonal costs are common to the batch
         values = np.linalg.eigvalsh(block)
         if (values[:, 0] <= checks.SINGULAR * values[:, -1]).any():

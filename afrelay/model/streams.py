@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Rows
-from afrelay.model.kernel import Kernel, Reception
+from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, adjoint, gram, inner, inverse, whitener
-from afrelay.model.stack import Point, Stack, stack_links
+from afrelay.model.signal_model import Reception, SignalModel
+from afrelay.model.stack import BatchedNetwork, Point, stack_links
 
 
 class LinkStreams(NamedTuple):
@@ -19,12 +19,12 @@ class LinkStreams(NamedTuple):
     sinr: Array  # (..., d): the sum of log(1 + sinr) is the link's rate
 
 
-def mmse_receivers(own: Array, heard: Array) -> Array:
-    """(19), before scaling, for streams that arrive as the columns of `own` amid the covariance Ω in `heard`."""
+def mmse_receivers(own: Array, interference: Array) -> Array:
+    """(19), before scaling, for streams that arrive as the columns of `own` amid the covariance Ω in `interference`."""
     receivers = np.empty_like(own)
     for m in reversed(range(own.shape[-1])):
-        receivers[..., m] = np.matvec(inverse(heard), own[..., m])
-        heard = heard + gram(own[..., m : m + 1])
+        receivers[..., m] = np.matvec(inverse(interference), own[..., m])
+        interference = interference + gram(own[..., m : m + 1])
     return receivers
 
 
@@ -35,16 +35,18 @@ def unit_receivers(receivers: Array) -> Array:
     return receivers / np.linalg.norm(receivers, axis=-2, keepdims=True)
 
 
-def link_streams(stack: Stack, modes: list[tuple[Array, Array]], precoders: list[Array]) -> list[LinkStreams]:
+def link_streams(
+    network: BatchedNetwork, modes: list[tuple[Array, Array]], precoders: list[Array]
+) -> list[LinkStreams]:
     """The streams of some realizations, given each link's powers (B, d) and beams (B, tx, d)."""
     factors = [beams * np.sqrt(powers)[:, None, :] for powers, beams in modes]
-    point = Point(stack_links(factors, Rows((len(stack.first),))), precoders)
-    kernel = Kernel.build(stack, [], point.factors.shape[-1])
-    reception = Reception(kernel.transmit(point)[2], kernel.disturbs, kernel.layout.streams)
-    whitened = mmse_receivers(reception.own, reception.heard)
+    point = Point(stack_links(factors, Realizations((len(network.first),))), precoders)
+    model = SignalModel.build(network, [], point.factors.shape[-1])
+    reception = Reception(model.transmit(point)[2], model.disturbs, model.layout.streams)
+    whitened = mmse_receivers(reception.own, reception.interference)
     sinr = inner(whitened.mT, reception.own.mT)
-    receivers = unit_receivers(adjoint(whitener(stack.noise.links)) @ whitened)
+    receivers = unit_receivers(adjoint(whitener(network.noise.links)) @ whitened)
     return [
         LinkStreams(beams, powers, receivers[:, l, :rx, : powers.shape[1]], sinr[:, l, : powers.shape[1]])
-        for l, ((powers, beams), rx) in enumerate(zip(modes, stack.topology.rx, strict=True))
+        for l, ((powers, beams), rx) in enumerate(zip(modes, network.topology.rx, strict=True))
     ]

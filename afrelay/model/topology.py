@@ -78,7 +78,7 @@ class Topology:
     """Everything about a network that its realizations share. Layer 0 holds the sources.
 
     Realizations may differ in Φ. `couplings` is Φ as given, with any batch axes, and `coupling` (L, L) is the
-    interference that all of them have. Unless `has_one_coupling`, read `Stack.coupling` in its place.
+    interference that all of them have. Unless `has_one_coupling`, read `BatchedNetwork.coupling` in its place.
     """
 
     def __init__(self, antennas: Any, links: Any, coupling: Any = None) -> None:

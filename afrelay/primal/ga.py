@@ -3,8 +3,8 @@
 import numpy as np
 
 from afrelay.model.batch import choose, take
-from afrelay.model.kernel import BOTH, RELAYS, SOURCES
 from afrelay.model.linalg import Array, inner, ratio
+from afrelay.model.signal_model import BOTH, RELAYS, SOURCES
 from afrelay.primal.lagrangian import Algorithm, Objective, State, restart
 from afrelay.primal.settings import Settings
 
@@ -17,8 +17,8 @@ def armijo_step(objective: Objective, state: State, block: int, settings: Settin
 
     A trial computes only its value. The accepted point gets the blocks of its gradient that are `wanted`.
     """
-    kernel, column = objective.kernel, int(block == RELAYS)
-    mask = kernel.layout.sources == (block == SOURCES)
+    model, column = objective.model, int(block == RELAYS)
+    mask = model.layout.sources == (block == SOURCES)
     if not mask.any():  # no relay
         return state
     direction = state.gradient * mask
@@ -28,8 +28,8 @@ def armijo_step(objective: Objective, state: State, block: int, settings: Settin
     promise = settings.armijo_slope * slope
 
     vector, work = state.vector + step[:, None] * direction, state.work + 1
-    sweep = kernel.sweep(vector)
-    value = objective.value(sweep)
+    forward = model.forward(vector)
+    value = objective.value(forward)
     pending, trials = np.flatnonzero(~(value >= state.value + step * promise) & (step * slope > 0)), 1
     while len(pending) and trials < MAX_TRIALS:
         # When few are left, each tries its next several steps in one batch, and takes the first that passes.
@@ -37,23 +37,25 @@ def armijo_step(objective: Objective, state: State, block: int, settings: Settin
         rows = pending.repeat(ahead)
         sizes = np.outer(step[pending], settings.armijo_shrink ** np.arange(1, ahead + 1)).ravel()
         trial = state.vector[rows] + sizes[:, None] * direction[rows]
-        again = take(kernel, rows).sweep(trial)
+        again = take(model, rows).forward(trial)
         values = objective.value(again, rows)
         passes = (values >= state.value[rows] + sizes * promise[rows]).reshape(-1, ahead)
         refused = (~passes[:, :-1]).cumprod(1).sum(1)
         taken = ahead * np.arange(len(pending)) + refused if ahead > 1 else slice(None)
         found = [*again.arrays(), trial, values, sizes]
-        for array, part in zip([*sweep.arrays(), vector, value, step], found, strict=True):
+        for array, part in zip([*forward.arrays(), vector, value, step], found, strict=True):
             array[pending] = part[taken]
         work[pending] += 1 + refused
         pending, trials = pending[~passes.any(1)], trials + ahead
 
     if not (moved := value >= state.value + step * promise).all():
         vector, value = choose(moved, (vector, value), (state.vector, state.value))
-        sweep = kernel.sweep(vector)
+        forward = model.forward(vector)
     wanted |= block * settings.spectral_steps
-    gradient = objective.gradient(sweep, wanted) if wanted else state.gradient
-    after = State(vector, value, gradient, sweep.rates, sweep.spent, state.steps.copy(), work, state.reverse)
+    gradient = objective.gradient(forward, wanted) if wanted else state.gradient
+    after = State(
+        vector, value, gradient, forward.rates, forward.spent, state.steps.copy(), work, state.reverse
+    )
     after.steps[:, column] = 2 * step
     if settings.spectral_steps:
         after.steps[:, column] = step * ratio(slope, slope - inner(direction, gradient), otherwise=2)

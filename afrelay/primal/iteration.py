@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Rows, put, take
+from afrelay.model.batch import Realizations, put, take
 from afrelay.model.costs import cost_matrices
-from afrelay.model.kernel import Kernel
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, stack_of, topology_of
 from afrelay.model.problem import LagrangianProblem
 from afrelay.model.quantities import Design
 from afrelay.model.result import Status, statuses
+from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import stack_design
 from afrelay.model.start import random_point, require_bounded, spend_evenly
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, convergence_error, first_state
@@ -34,23 +34,23 @@ class Run(NamedTuple):
 def prepare(
     net: Network,
     problem: LagrangianProblem,
-    rows: Rows,
+    rows: Realizations,
     initial: Design | None,
     seed: int,
     settings: Settings,
 ) -> tuple[Lagrangian, Array]:
     """The objective for some realizations, and their packed starting point."""
-    topology, stack = topology_of(net), stack_of(net, rows)
+    topology, network = topology_of(net), stack_of(net, rows)
     costs, weights = cost_matrices([problem.cost], topology, rows), rows.pick(problem.weights, 1)
     require_bounded(costs, topology, "cost")
     if initial is None:
-        kernel = Kernel.build(stack, costs, topology.streams)
+        model = SignalModel.build(network, costs, topology.streams)
         point = random_point(topology, topology.streams, seed, 0, len(rows))
-        point = spend_evenly(kernel, point, settings.start_spend * weights.mean(-1))
+        point = spend_evenly(model, point, settings.start_spend * weights.mean(-1))
     else:
         point = stack_design(initial, topology, rows)
-        kernel = Kernel.build(stack, costs, point.factors.shape[-1])
-    return Lagrangian(stack, kernel, weights, np.ones((len(rows), 1))), kernel.layout.pack(point)
+        model = SignalModel.build(network, costs, point.factors.shape[-1])
+    return Lagrangian(network, model, weights, np.ones((len(rows), 1))), model.layout.pack(point)
 
 
 @np.errstate(all="ignore")
@@ -64,7 +64,7 @@ def iterate(
 ) -> Run:
     """Step each realization until its convergence error is under the tolerance."""
     state = algorithm.start(problem, first_state(problem, vector))
-    values, errors = [state.value.copy()], [convergence_error(problem.kernel, state.gradient)]
+    values, errors = [state.value.copy()], [convergence_error(problem.model, state.gradient)]
     status, counts = statuses(len(vector), Status.OUT_OF_WORK), np.zeros(len(vector), int)
     active, part = np.arange(len(vector)), problem
     for _ in range(iterations):
@@ -75,7 +75,7 @@ def iterate(
         put(state, active[sound], take(after, np.flatnonzero(sound)))
         counts[active[sound]] += 1
         values.append(state.value.copy())
-        errors.append(convergence_error(problem.kernel, state.gradient))
+        errors.append(convergence_error(problem.model, state.gradient))
         going = sound & (errors[-1][active] >= tolerance)
         if not going.any():
             break

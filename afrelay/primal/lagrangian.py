@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from afrelay.model.costs import priced_cost
-from afrelay.model.kernel import BOTH, Kernel, Sweep
 from afrelay.model.linalg import Array, inner, row_power
-from afrelay.model.stack import Matrices, Stack
+from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
+from afrelay.model.stack import BatchedNetwork, Matrices
 from afrelay.primal.settings import Settings
 
 
@@ -16,32 +16,32 @@ class Objective(Protocol):
     """Something for a line search to maximize."""
 
     @property
-    def kernel(self) -> Kernel: ...
+    def model(self) -> SignalModel: ...
 
-    def value(self, sweep: Sweep, rows: Array | slice = ...) -> Array:
-        """The value, for a sweep of these realizations."""
+    def value(self, forward: ForwardPass, rows: Array | slice = ...) -> Array:
+        """The value, for a forward pass of these realizations."""
 
-    def gradient(self, sweep: Sweep, wanted: int = ...) -> Array:
+    def gradient(self, forward: ForwardPass, wanted: int = ...) -> Array:
         """The packed gradient (B, n), over the `wanted` blocks at least."""
 
 
 class Lagrangian(NamedTuple):
     """(37), for fixed multipliers."""
 
-    stack: Stack
-    kernel: Kernel
+    network: BatchedNetwork
+    model: SignalModel
     weights: Array  # (B, L)
     prices: Array  # (B, N)
 
-    def value(self, sweep: Sweep, rows: Array | slice = slice(None)) -> Array:
-        return inner(self.weights[rows], sweep.rates) - inner(self.prices[rows], sweep.spent)
+    def value(self, forward: ForwardPass, rows: Array | slice = slice(None)) -> Array:
+        return inner(self.weights[rows], forward.rates) - inner(self.prices[rows], forward.spent)
 
-    def gradient(self, sweep: Sweep, wanted: int = BOTH) -> Array:
-        return self.kernel.layout.pack(sweep.gradient(self.weights, self.prices, wanted))
+    def gradient(self, forward: ForwardPass, wanted: int = BOTH) -> Array:
+        return self.model.layout.pack(forward.gradient(self.weights, self.prices, wanted))
 
     def cost(self) -> Matrices:
         """Ŵ."""
-        return priced_cost(self.kernel.costs, self.prices, self.kernel.topology)
+        return priced_cost(self.model.costs, self.prices, self.model.topology)
 
 
 class State(NamedTuple):
@@ -60,8 +60,8 @@ class State(NamedTuple):
 def _measured(
     objective: Objective, vector: Array, wanted: int = BOTH
 ) -> tuple[Array, Array, Array, Array, Array]:
-    sweep = objective.kernel.sweep(vector)
-    return vector, objective.value(sweep), objective.gradient(sweep, wanted), sweep.rates, sweep.spent
+    forward = objective.model.forward(vector)
+    return vector, objective.value(forward), objective.gradient(forward, wanted), forward.rates, forward.spent
 
 
 def evaluated(objective: Objective, state: State, vector: Array, work: int = 0, wanted: int = BOTH) -> State:
@@ -84,9 +84,9 @@ def no_preparation(objective: Objective, state: State) -> State:
     return state
 
 
-def convergence_error(kernel: Kernel, gradient: Array) -> Array:
+def convergence_error(model: SignalModel, gradient: Array) -> Array:
     """§V-A: the sum of the norms of the gradients over every Tₗ and F."""
-    factors, precoders = kernel.layout.unpack(gradient)
+    factors, precoders = model.layout.unpack(gradient)
     return np.sqrt(row_power(factors).sum(-1)).sum(-1) + sum(np.sqrt(row_power(p).sum(-1)) for p in precoders)
 
 

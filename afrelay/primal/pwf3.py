@@ -2,34 +2,36 @@
 
 from afrelay.duality.transformations import type_one
 from afrelay.model.linalg import Array, adjoint, sandwich
-from afrelay.model.stack import Matrices, Point, Stack, reverse
+from afrelay.model.stack import BatchedNetwork, Matrices, Point, reverse
 from afrelay.model.topology import Topology
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated, no_preparation
 from afrelay.primal.pwfi import bc_iterations, is_mac, mac_iteration
 from afrelay.primal.settings import Settings
 
 
-def absorb_first_relay(stack: Stack, cost: Matrices, precoder: Array) -> tuple[Stack, Matrices]:
+def absorb_first_relay(
+    network: BatchedNetwork, cost: Matrices, precoder: Array
+) -> tuple[BatchedNetwork, Matrices]:
     """The two-hop network and cost that remain when the first relay is fixed, as in steps 1 and 3."""
-    shape, (channel,) = stack.topology, stack.middle
-    relayed = precoder[:, None] @ stack.first
-    noise = sandwich(channel @ precoder, stack.noise.relays[0]) + stack.noise.relays[1]
+    shape, (channel,) = network.topology, network.middle
+    relayed = precoder[:, None] @ network.first
+    noise = sandwich(channel @ precoder, network.noise.relays[0]) + network.noise.relays[1]
     topology = Topology([shape.antennas[0], *shape.antennas[2:]], shape.links)
-    noises = Matrices(stack.noise.links, [noise])
+    noises = Matrices(network.noise.links, [noise])
     return (
-        Stack(topology, channel[:, None] @ relayed, [], stack.last, noises, stack.coupling),
+        BatchedNetwork(topology, channel[:, None] @ relayed, [], network.last, noises, network.coupling),
         Matrices(cost.links + sandwich(adjoint(relayed), cost.relays[0][:, None]), cost.relays[1:]),
     )
 
 
-def bc_half(bc: Stack, cost: Matrices, point: Point, weight: Array) -> Point:
+def bc_half(bc: BatchedNetwork, cost: Matrices, point: Point, weight: Array) -> Point:
     """Steps 1 and 2: improve Σ and F₂, then go to the dual network."""
     factors, (fixed, free) = point
     factors, (free,) = bc_iterations(*absorb_first_relay(bc, cost, fixed), Point(factors, [free]), weight, 1)
     return type_one(bc, cost, Point(factors, [fixed, free]))
 
 
-def mac_half(mac: Stack, cost: Matrices, point: Point, weight: Array) -> Point:
+def mac_half(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Array) -> Point:
     """Steps 3 and 4: improve Σ̂ and F̂₁, then come back."""
     factors, (fixed, free) = point
     factors, (free,) = mac_iteration(*absorb_first_relay(mac, cost, fixed), Point(factors, [free]), weight)
@@ -38,12 +40,12 @@ def mac_half(mac: Stack, cost: Matrices, point: Point, weight: Array) -> Point:
 
 def advance(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
     """`count` iterations. A MAC is the dual of a BC, so it enters the same cycle at step 3."""
-    stack, cost, weight = problem.stack, problem.cost(), problem.weights[:, 0]
-    here, there = (mac_half, bc_half) if is_mac(stack) else (bc_half, mac_half)
-    point = problem.kernel.layout.unpack(state.vector)
+    network, cost, weight = problem.network, problem.cost(), problem.weights[:, 0]
+    here, there = (mac_half, bc_half) if is_mac(network) else (bc_half, mac_half)
+    point = problem.model.layout.unpack(state.vector)
     for _ in range(count):
-        point = there(stack.dual(cost), reverse(stack.noise), here(stack, cost, point, weight), weight)
-    return evaluated(problem, state, problem.kernel.layout.pack(point), work=8 * count)
+        point = there(network.dual(cost), reverse(network.noise), here(network, cost, point, weight), weight)
+    return evaluated(problem, state, problem.model.layout.pack(point), work=8 * count)
 
 
 PWF3 = Algorithm(no_preparation, advance)

@@ -5,7 +5,7 @@ import numpy as np
 from afrelay.duality.equivalence import equivalent
 from afrelay.duality.transformations import type_one
 from afrelay.model.linalg import Array, adjoint, eigen, gram, ratio, svd, whitener
-from afrelay.model.stack import Matrices, Point, Stack, reverse
+from afrelay.model.stack import BatchedNetwork, Matrices, Point, reverse
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated, no_preparation
 from afrelay.primal.pwf import polite_water_fill
 from afrelay.primal.settings import Settings
@@ -16,28 +16,34 @@ def relay_powers(snr: Array, gain: Array) -> Array:
     return ratio(np.maximum(np.sqrt(snr**2 + 4 * snr * gain) - snr - 2, 0), 2 * gain * (snr + 1))
 
 
-def best_precoder(mac: Stack, cost: Matrices, factors: Array, weight: Array) -> Array:
+def best_precoder(mac: BatchedNetwork, cost: Matrices, factors: Array, weight: Array) -> Array:
     """(58): the relay pairs the strongest modes that it hears with the strongest that lead onward."""
-    heard = whitener(mac.noise.relays[0])
+    interference = whitener(mac.noise.relays[0])
     priced = whitener(cost.relays[0] / weight[:, None, None])
     outgoing, gains, _ = svd(priced @ adjoint(whitener(mac.noise.links[:, 0]) @ mac.last[:, 0]))
-    snr, incoming = eigen(gram(heard[:, None] @ mac.first @ factors).sum(1))
+    snr, incoming = eigen(gram(interference[:, None] @ mac.first @ factors).sum(1))
     modes = gains.shape[-1]
     amplitudes = np.sqrt(relay_powers(snr[:, :modes], gains**2))
-    return adjoint(priced) @ (outgoing * amplitudes[:, None, :]) @ adjoint(incoming[..., :modes]) @ heard
+    return (
+        adjoint(priced) @ (outgoing * amplitudes[:, None, :]) @ adjoint(incoming[..., :modes]) @ interference
+    )
 
 
-def mac_iteration(mac: Stack, cost: Matrices, point: Point, weight: Array) -> Point:
+def mac_iteration(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Array) -> Point:
     """Steps 1 and 2, (56) and (58), for links that all have this weight (B,)."""
     hop, factors = equivalent(mac, cost, point.precoders), point.factors.copy()
     links, streams = factors.shape[1], factors.shape[-1]
     for l, others in enumerate(1 - np.eye(links)):
-        heard = hop.heard(factors, l, others[None])  # the sum rate does not depend on the decoding order
-        factors[:, l] = polite_water_fill(hop.channels[:, l, l], heard, hop.cost[:, l], weight, streams)
+        interference = hop.interference(
+            factors, l, others[None]
+        )  # the sum rate does not depend on the decoding order
+        factors[:, l] = polite_water_fill(
+            hop.channels[:, l, l], interference, hop.cost[:, l], weight, streams
+        )
     return Point(factors, [best_precoder(mac, cost, factors, weight)])
 
 
-def bc_iterations(bc: Stack, cost: Matrices, point: Point, weight: Array, count: int) -> Point:
+def bc_iterations(bc: BatchedNetwork, cost: Matrices, point: Point, weight: Array, count: int) -> Point:
     """Go to the dual MAC (53), iterate there, and come back."""
     mac, mac_cost = bc.dual(cost), reverse(bc.noise)
     point = type_one(bc, cost, point)
@@ -46,22 +52,22 @@ def bc_iterations(bc: Stack, cost: Matrices, point: Point, weight: Array, count:
     return type_one(mac, mac_cost, point)
 
 
-def is_mac(stack: Stack) -> bool:
+def is_mac(network: BatchedNetwork) -> bool:
     """Whether all links end at one destination, with one noise."""
-    noise = stack.noise.links
-    destinations = {destination for _, destination in stack.topology.links}
+    noise = network.noise.links
+    destinations = {destination for _, destination in network.topology.links}
     return len(destinations) == 1 and (noise == noise[:, :1]).all()
 
 
 def advance(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
     """`count` iterations."""
-    layout, cost, weight = problem.kernel.layout, problem.cost(), problem.weights[:, 0]
+    layout, cost, weight = problem.model.layout, problem.cost(), problem.weights[:, 0]
     point, work = layout.unpack(state.vector), 2 * count
-    if is_mac(problem.stack):
+    if is_mac(problem.network):
         for _ in range(count):
-            point = mac_iteration(problem.stack, cost, point, weight)
+            point = mac_iteration(problem.network, cost, point, weight)
     else:
-        point, work = bc_iterations(problem.stack, cost, point, weight, count), work + 2
+        point, work = bc_iterations(problem.network, cost, point, weight, count), work + 2
     return evaluated(problem, state, layout.pack(point), work)
 
 

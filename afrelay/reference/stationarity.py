@@ -37,7 +37,7 @@ def relay_gradients(case: Case) -> list[Array]:
     problem, vector = _objective(case)
     return [
         matrix[0]
-        for matrix in problem.kernel.layout.unpack(problem.gradient(problem.kernel.sweep(vector))).precoders
+        for matrix in problem.model.layout.unpack(problem.gradient(problem.model.forward(vector))).precoders
     ]
 
 
@@ -54,7 +54,7 @@ def stationary_point(case: Case, sources: bool = True, relays: bool = True) -> C
     A stream without power stays so: start from covariances of full rank.
     """
     problem, vector = _objective(case)
-    layout, start = problem.kernel.layout, vector.copy()
+    layout, start = problem.model.layout, vector.copy()
     free = np.where(layout.sources, sources, relays)
     # Each layer's variables are measured against their size at the start.
     factors, precoders = layout.unpack(start)
@@ -63,8 +63,8 @@ def stationary_point(case: Case, sources: bool = True, relays: bool = True) -> C
 
     def descent(parts: Array) -> tuple[float, Array]:
         vector[0, free] = parts.view(complex) * units
-        sweep = problem.kernel.sweep(vector)
-        value, gradient = problem.value(sweep), problem.gradient(sweep)
+        forward = problem.model.forward(vector)
+        value, gradient = problem.value(forward), problem.gradient(forward)
         return -value[0], -(gradient[0, free] * units).view(float)
 
     options = {"ftol": 0, "gtol": 1e-6, "maxcor": 30, "maxiter": 20_000, "maxfun": 20_000}

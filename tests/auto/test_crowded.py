@@ -11,7 +11,7 @@ from problems import cell
 
 import afrelay as af
 from afrelay.auto.crowded import is_crowded
-from afrelay.constrained.programs import build_program
+from afrelay.constrained.batched import batch_problem
 from afrelay.model.problem import checked, problem_rows
 
 
@@ -73,7 +73,7 @@ def test_three_pairs_of_two_antennas_align_their_interference():
 )
 def test_what_counts_as_crowded(net, weights, expected):
     problem = checked(net, af.RateProblem(af.node_limits(net, 1), weights))
-    assert is_crowded(build_program(net, problem, problem_rows(net, problem), 1)).tolist() == [expected]
+    assert is_crowded(batch_problem(net, problem, problem_rows(net, problem), 1)).tolist() == [expected]
 
 
 def test_links_that_do_not_disturb_each_other_may_share_the_modes():

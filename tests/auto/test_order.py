@@ -140,7 +140,7 @@ def test_links_with_noises_of_their_own_are_ordered_even_at_equal_weights():
 
 
 def test_eight_links_take_few_of_their_40320_orders(monkeypatch):
-    solved, real = [], solve.build_program
+    solved, real = [], solve.batch_problem
 
     def counting(net, problem, rows, streams):
         solved.append(len(rows))

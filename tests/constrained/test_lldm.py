@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 import afrelay as af
 from afrelay.constrained import lldm
-from afrelay.constrained.programs import build_program
+from afrelay.constrained.batched import batch_problem
 from afrelay.constrained.repair import repaired
 from afrelay.model.network import rows_of, topology_of
 from afrelay.model.problem import checked
@@ -54,18 +54,18 @@ def test_a_repair_lands_on_the_constraints(seed):
         af.RateProblem([*af.node_limits(net, 2), af.Limit(cost, 5), *third]),
         af.PowerProblem(targets),
     ):
-        program = build_program(net, checked(net, problem), rows_of(net), topology_of(net).streams)
-        vector = 3 * normal(rng, 1, program.kernel.layout.size)
+        batched = batch_problem(net, checked(net, problem), rows_of(net), topology_of(net).streams)
+        vector = 3 * normal(rng, 1, batched.model.layout.size)
         with np.errstate(all="ignore"):
-            mended, score = repaired(program, vector)
-        value, levels = program.read(program.kernel.sweep(mended))
-        assert score == pytest.approx(program.sign * value)
+            mended, score = repaired(batched, vector)
+        value, levels = batched.evaluate(batched.model.forward(mended))
+        assert score == pytest.approx(batched.sign * value)
         if isinstance(problem, af.PowerProblem):
-            relays = ~program.kernel.layout.sources
+            relays = ~batched.model.layout.sources
             assert levels[0] == pytest.approx(targets, rel=1e-9)
             assert (mended[:, relays] == vector[:, relays]).all()
         else:
-            assert 0.3 < (levels / program.bounds).max() <= 1 + 1e-9
+            assert 0.3 < (levels / batched.bounds).max() <= 1 + 1e-9
 
 
 @pytest.mark.parametrize("method", METHODS)

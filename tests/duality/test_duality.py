@@ -26,15 +26,16 @@ def by_hop(net, design, cost):
 def test_the_equivalent_network_has_the_same_interference_and_cost(hops):
     for net, cost, design in cases(hops):
         rows, topology = rows_of(net), topology_of(net)
-        stack, matrices = stack_of(net, rows), stack_matrices(cost, topology.tx, topology, rows)
+        network, matrices = stack_of(net, rows), stack_matrices(cost, topology.tx, topology, rows)
         factors, precoders = stack_design(design, topology, rows)
-        hop = equivalent(stack, matrices, precoders)
+        hop = equivalent(network, matrices, precoders)
         for l, (channel, omega) in enumerate(link_view(net, design)):
             rx, tx = channel.shape
             assert hop.channels[0, l, l, :rx, :tx] == pytest.approx(channel, rel=1e-8)
-            assert hop.heard(factors, l)[0, :rx, :rx] == pytest.approx(omega, rel=1e-8)
+            assert hop.interference(factors, l)[0, :rx, :rx] == pytest.approx(omega, rel=1e-8)
         spent = (
-            np.vdot(factors, hop.cost @ factors).real + forwarded_noise_cost(stack, matrices, precoders).sum()
+            np.vdot(factors, hop.cost @ factors).real
+            + forwarded_noise_cost(network, matrices, precoders).sum()
         )
         assert spent == pytest.approx(net.spent(design, cost), rel=1e-8)
 

@@ -59,8 +59,8 @@ def test_it_gets_the_start_that_ours_get(problem, monkeypatch):
     net, seen = af.broadcast([[3], [2], [1, 1]], realizations=2), []
 
     def spy(method, preconditioners, start, tolerance, settings, monitor, **options):
-        sweep = monitor.program.kernel.sweep(start)
-        seen.append([*sweep.rates.T, sweep.spent[:, 0]])
+        forward = monitor.problem.model.forward(start)
+        seen.append([*forward.rates.T, forward.spent[:, 0]])
         return methods.in_rounds(method, preconditioners, start, tolerance, settings, monitor, **options)
 
     def mine(net, problem, start):

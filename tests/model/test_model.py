@@ -8,8 +8,8 @@ import afrelay as af
 from afrelay.model import linalg
 from afrelay.model.batch import CHUNK_ENTRIES
 from afrelay.model.costs import cost_matrices
-from afrelay.model.kernel import Kernel
 from afrelay.model.network import rows_of, stack_of, topology_of
+from afrelay.model.signal_model import SignalModel
 
 CASES = [(hops, seed) for hops in (1, 2, 3, 4) for seed in range(3)]
 
@@ -73,18 +73,18 @@ def test_gradient_matches_finite_differences(hops, seed):
     net, cost = random_network(rng, hops)
     rows, topology = rows_of(net), topology_of(net)
     costs = [cost, af.Cost(0.5, 2.0), af.node_limits(net, 1)[-1].cost]
-    kernel = Kernel.build(stack_of(net, rows), cost_matrices(costs, topology, rows), topology.streams)
+    model = SignalModel.build(stack_of(net, rows), cost_matrices(costs, topology, rows), topology.streams)
     weights, prices = rng.random((1, len(net.links))), rng.random((1, 3)) / 10
-    vector = normal(rng, 1, kernel.layout.size)
+    vector = normal(rng, 1, model.layout.size)
 
     def value(step):
-        sweep = kernel.sweep(vector + 1e-6 * step)
-        return (weights * sweep.rates).sum() - (prices * sweep.spent).sum()
+        forward = model.forward(vector + 1e-6 * step)
+        return (weights * forward.rates).sum() - (prices * forward.spent).sum()
 
     numeric = [
         (value(u) - value(-u) + 1j * (value(1j * u) - value(-1j * u))) / 2e-6 for u in np.eye(vector.size)
     ]
-    analytic = kernel.layout.pack(kernel.sweep(vector).gradient(weights, prices))[0]
+    analytic = model.layout.pack(model.forward(vector).gradient(weights, prices))[0]
     assert analytic == pytest.approx(np.array(numeric), abs=1e-6 * np.abs(numeric).max())
 
 

@@ -1,7 +1,7 @@
 """Rates, powers and the one gradient that every method shares.
 
-The forward sweep carries square roots of covariances: a matrix with a column for each stream, and for each
-noise source met so far. The backward sweep retraces it, with a weight for each link and a price for each cost.
+The forward pass carries square roots of covariances: a matrix with a column for each stream, and for each
+noise source met so far. The backward pass retraces it, with a weight for each link and a price for each cost.
 """
 
 from functools import cache
@@ -23,7 +23,7 @@ from afrelay.model.linalg import (
     solve_definite,
     whitener,
 )
-from afrelay.model.stack import Layout, Point, Stack
+from afrelay.model.stack import BatchedNetwork, Layout, Point
 from afrelay.model.topology import Topology
 
 SOURCES, RELAYS, BOTH = 1, 2, 3  # the blocks of variables, as flags
@@ -43,11 +43,11 @@ class Reception:
         batch, links, size, columns = signals.shape
         self._own = _own_entries(links, size, streams, columns)
         self._disturbance = signals * disturbs
-        heard = gram(self._disturbance)
-        heard += identity(size)  # Ω, (4) and (5)
+        interference = gram(self._disturbance)
+        interference += identity(size)  # Ω, (4) and (5)
         own = signals.reshape(batch, -1).take(self._own, axis=1)  # Ȟₗₗ Tₗ
-        self.own, self.heard = own, heard
-        self._filters = solve_definite(heard, own)
+        self.own, self.interference = own, interference
+        self._filters = solve_definite(interference, own)
         self._matched = adjoint(self._filters)
         self._sinr = product(self._matched, own)
         self.rates = log_det_one_plus(self._sinr)  # (6)
@@ -63,7 +63,7 @@ class Reception:
         return gradient
 
 
-class Kernel(NamedTuple):
+class SignalModel(NamedTuple):
     """A network and its costs, prepared for many evaluations."""
 
     topology: Topology
@@ -75,19 +75,19 @@ class Kernel(NamedTuple):
     costs: list[LayerCosts]
 
     @classmethod
-    def build(cls, stack: Stack, costs: list[LayerCosts], streams: int) -> "Kernel":
-        """The kernel for points with this many streams in each link."""
-        topology = stack.topology
-        last = whitener(stack.noise.links) @ stack.last
-        coupling = distinct(stack.coupling)
+    def build(cls, network: BatchedNetwork, costs: list[LayerCosts], streams: int) -> "SignalModel":
+        """The signal model for points with this many streams in each link."""
+        topology = network.topology
+        last = whitener(network.noise.links) @ network.last
+        coupling = distinct(network.coupling)
         relay_noise = np.ones((*coupling.shape[:2], sum(topology.clusters)))
         disturbs = np.concatenate([np.repeat(coupling, streams, axis=2), relay_noise], axis=2)[:, :, None]
         return cls(
             topology,
             Layout(topology, streams),
-            stack.first,
-            [*stack.middle, last.reshape(len(last), -1, last.shape[-1])],
-            [cholesky(noise) for noise in stack.noise.relays],
+            network.first,
+            [*network.middle, last.reshape(len(last), -1, last.shape[-1])],
+            [cholesky(noise) for noise in network.noise.relays],
             np.broadcast_to(disturbs.astype(complex), (len(last), *disturbs.shape[1:])),
             costs,
         )
@@ -111,22 +111,22 @@ class Kernel(NamedTuple):
         sent, _, _ = self.transmit(point)
         return np.array([layer.spent(signal) for layer, signal in zip(self.costs, sent, strict=True)])
 
-    def sweep(self, vector: Array) -> "Sweep":
+    def forward(self, vector: Array) -> "ForwardPass":
         """Evaluate a packed point."""
-        return Sweep(self, self.layout.unpack(vector))
+        return ForwardPass(self, self.layout.unpack(vector))
 
 
-class Sweep:
+class ForwardPass:
     """The `rates` (B, L) and what is `spent` (B, N) at one point, and the way back for its gradient."""
 
-    def __init__(self, kernel: Kernel, point: Point) -> None:
-        self.kernel, self.point = kernel, point
-        self.sent, self.received, self.signals = kernel.transmit(point)
-        self.reception = Reception(self.signals, kernel.disturbs, kernel.layout.streams)
+    def __init__(self, model: SignalModel, point: Point) -> None:
+        self.model, self.point = model, point
+        self.sent, self.received, self.signals = model.transmit(point)
+        self.reception = Reception(self.signals, model.disturbs, model.layout.streams)
         self.rates = self.reception.rates
-        self.spent = kernel.costs[0].spent(self.sent[0])
-        for charges, signal in zip(kernel.costs[1:], self.sent[1:], strict=True):
-            self.spent += charges.spent(signal)  # (7)
+        self.spent = model.costs[0].spent(self.sent[0])
+        for layer_costs, signal in zip(model.costs[1:], self.sent[1:], strict=True):
+            self.spent += layer_costs.spent(signal)  # (7)
 
     def arrays(self) -> list[Array]:
         """All that the gradient reads, so that a line search can gather the trials that it accepts."""
@@ -140,19 +140,19 @@ class Sweep:
         As in the paper it is 2 ∂/∂x*, whose real and imaginary parts are the two real derivatives.
         A block that is not `wanted` may be left at zero.
         """
-        kernel, factors = self.kernel, self.point.factors
+        model, factors = self.model, self.point.factors
         batch, links, _, streams = factors.shape
         prices = 2 * prices
         back = self.reception.gradient(weights).reshape(batch, -1, self.signals.shape[-1])
-        back = adjoint(kernel.onward[-1]) @ back
+        back = adjoint(model.onward[-1]) @ back
         precoders = [np.zeros(precoder.shape, complex) for precoder in self.point.precoders]
         for q in reversed(range(len(self.received))):
-            back -= kernel.costs[q + 1].apply(prices, self.sent[q + 1])
+            back -= model.costs[q + 1].apply(prices, self.sent[q + 1])
             precoders[q] = back @ adjoint(self.received[q]) if wanted & RELAYS else precoders[q]
             if not (q or wanted & SOURCES):
                 return Point(np.zeros_like(factors), precoders)
             back = adjoint(self.point.precoders[q]) @ back[..., : -back.shape[-2]]  # less its own noise
             if q:
-                back = adjoint(kernel.onward[q - 1]) @ back
-        back = adjoint(kernel.first) @ back.reshape(batch, -1, links, streams).swapaxes(1, 2)
-        return Point(back - kernel.costs[0].apply(prices, factors), precoders)
+                back = adjoint(model.onward[q - 1]) @ back
+        back = adjoint(model.first) @ back.reshape(batch, -1, links, streams).swapaxes(1, 2)
+        return Point(back - model.costs[0].apply(prices, factors), precoders)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afrelay.auto.candidates import Streams
+from afrelay.auto.candidates import CandidateStreams
 from afrelay.auto.hops import pick
 from afrelay.auto.selection import Plan
 from afrelay.model.linalg import Array, ratio
@@ -38,7 +38,7 @@ def water_fill(
     return filled * ratio(total, np.matvec(shared, filled))
 
 
-def water_filled(streams: Streams, plan: Plan) -> Plan:
+def water_filled(streams: CandidateStreams, plan: Plan) -> Plan:
     """A zero-forcing plan with each hop's powers made the best for those of the others, in turn."""
     for _ in range(ROUNDS if len(plan.powers) > 1 else 1):
         for q, passage in enumerate(plan.passages):
