@@ -4,10 +4,10 @@ import os
 from typing import Any
 
 import afrelay as af
-from afrelay.command.printing import say
 from afrelay.model import checks
 from afrelay.model.linalg import Array
 from afrelay.model.topology import Topology
+from afrelay.printing import say
 
 GENERATED = 5  # realizations, if there are no files and no number is given
 

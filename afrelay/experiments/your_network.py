@@ -10,7 +10,6 @@ import numpy as np
 
 import afrelay as af
 from afrelay.auto.baselines import BASELINES
-from afrelay.command.printing import say
 from afrelay.experiments.your_channels import hop_channels, load_batch
 from afrelay.methods import require_fit, unmet_conditions
 from afrelay.model import checks
@@ -18,6 +17,7 @@ from afrelay.model.linalg import Array
 from afrelay.model.problem import Problem, checked
 from afrelay.model.topology import Topology
 from afrelay.plots.distributions import Results, objective_name, plot_power, plot_rates, plot_sum_power
+from afrelay.printing import say
 
 __all__ = [
     "build_limits",
