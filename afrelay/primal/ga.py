@@ -13,12 +13,12 @@ SMALL_BATCH = 48  # an evaluation of fewer points is mostly overhead
 
 
 def armijo_step(objective: Objective, state: State, block: int, settings: Settings, wanted: int) -> State:
-    """One step up the gradient over the sources' factors, or over the relays' precoders.
+    """One step up the gradient over the sources' factors, over the relays' precoders, or over both.
 
     A trial computes only its value. The accepted point gets the blocks of its gradient that are `wanted`.
     """
     model, column = objective.model, int(block == RELAYS)
-    mask = model.layout.sources == (block == SOURCES)
+    mask = (np.where(model.layout.sources, SOURCES, RELAYS) & block) > 0
     if not mask.any():  # no relay
         return state
     direction = state.gradient * mask

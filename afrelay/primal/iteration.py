@@ -29,6 +29,7 @@ class Run(NamedTuple):
     iterations: Array
     values: Array  # (B, steps)
     errors: Array  # (B, steps)
+    work: Array  # (B, steps): the work so far
 
 
 def prepare(
@@ -66,7 +67,7 @@ def iterate(
     state = algorithm.start(problem, first_state(problem, vector))
     values, errors = [state.value.copy()], [convergence_error(problem.model, state.gradient)]
     status, counts = statuses(len(vector), Status.OUT_OF_WORK), np.zeros(len(vector), int)
-    active, part = np.arange(len(vector)), problem
+    active, part, work = np.arange(len(vector)), problem, [state.work.copy()]
     for _ in range(iterations):
         after = algorithm.advance(part, take(state, active), 1, settings)
         count_step()
@@ -75,6 +76,7 @@ def iterate(
         put(state, active[sound], take(after, np.flatnonzero(sound)))
         counts[active[sound]] += 1
         values.append(state.value.copy())
+        work.append(state.work.copy())
         errors.append(convergence_error(problem.model, state.gradient))
         going = sound & (errors[-1][active] >= tolerance)
         if not going.any():
@@ -82,4 +84,4 @@ def iterate(
         if not going.all():
             active, part = active[going], take(part, np.flatnonzero(going))
     status[errors[-1] < tolerance] = Status.CONVERGED
-    return Run(state, status, counts, np.transpose(values), np.transpose(errors))
+    return Run(state, status, counts, np.transpose(values), np.transpose(errors), np.transpose(work))
