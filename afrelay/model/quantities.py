@@ -1,6 +1,5 @@
 """What a user says about a network: its noise, the cost of transmitting, limits, and a design."""
 
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,14 +8,9 @@ from numpy.typing import ArrayLike
 
 from afrelay.model import checks
 from afrelay.model.linalg import Array, diagonal_matrix
+from afrelay.printing import printable
 
 Entries = Array | list[Array]  # one number for all, or for each a number, a diagonal or a matrix
-
-
-def printable(text: str) -> str:
-    """A user's text, with an escape for each character that the standard output cannot encode."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _entry(value: Any, name: str, definite: bool) -> Array:
