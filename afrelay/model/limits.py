@@ -13,13 +13,16 @@ from afrelay.model.network import Network, batch_of, topology_of
 from afrelay.model.quantities import Cost, Limit
 
 
-def _listed(budgets: Any, name: str, count: int, each: str) -> list[Any]:
-    """A budget for each of `count` things; one number serves for all."""
+def _listed(budgets: Any, name: str, count: int, each: str, sweep: str = "") -> list[Any]:
+    """A budget for each of `count` things; one number serves for all. `sweep` spells an array P for all."""
     if np.isscalar(budgets):
         return [budgets] * count
     values = checks.sequence(budgets, name, f"a budget for each {each}")
     if len(values) != count:
-        raise ValueError(f"{name} must have {count} entries, one for each {each}, found {len(values)}")
+        raise ValueError(
+            f"{name} must have {count} entries, one for each {each}, found {len(values)}. "
+            f"To sweep them all over an array P, write {name} = {sweep or f'[P] * {count}'}"
+        )
     return values
 
 
@@ -35,22 +38,31 @@ def _limit(net: Network, layer: int, weighting: Array, budget: Any, name: str) -
     return limit
 
 
-def _node_budgets(net: Network, budgets: Any) -> list[tuple[int, int, Any]]:
-    layers = _listed(budgets, "budgets", topology_of(net).hops, "transmitting layer, sources first")
-    return [
-        (q, node, budget)
-        for q, layer in enumerate(layers)
-        for node, budget in enumerate(
-            _listed(layer, f"budgets[{q}]", len(net.antennas[q]), "node of that layer")
-        )
-    ]
+def _node_budgets(net: Network, budgets: Any, warn: bool = True) -> list[tuple[int, int, Any]]:
+    """Each node's layer, number and budget. Warns of a column, which `hop_limits` would read as a sweep."""
+    hops = topology_of(net).hops
+    counts = [len(layer) for layer in net.antennas[:hops]]
+    sweep = "[" + ", ".join(f"[P] * {count}" for count in counts) + "]"
+    nodes = []
+    for q, layer in enumerate(_listed(budgets, "budgets", hops, "transmitting layer, sources first", sweep)):
+        own = _listed(layer, f"budgets[{q}]", counts[q], "node of that layer")
+        arrays = (checks.power(b, f"the budget of {topology_of(net).name(q, n)}") for n, b in enumerate(own))
+        if warn and len(own) > 1 and all(array.ndim and array.size == 1 for array in arrays):
+            warnings.warn(
+                f"budgets[{q}] is a column P of {len(own)} numbers, which is read as one for each node of that "
+                f"layer. Write np.ravel(P) for that, or [P] * {len(own)} to sweep all its nodes over P",
+                stacklevel=3,
+            )
+        nodes += [(q, node, budget) for node, budget in enumerate(own)]
+    return nodes
 
 
 def node_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
     """A power limit for each transmitting node.
 
     `budgets` lists them layer by layer, sources first, as in `[[10, 10], [5, 5]]`. A single number in place
-    of a list serves for all. A node's budget may be an array over the leading axes.
+    of a list serves for all. A node's budget may be an array over the leading axes, so `[[P, P], [5, 5]]`
+    sweeps both sources over the array `P`.
     """
     return [
         _limit(net, q, 1.0 * (topology_of(net).owner(q) == node), budget, topology_of(net).name(q, node))
@@ -74,7 +86,7 @@ def antenna_limits(net: Network, budgets: float | Sequence[Any], *, each: bool |
     if each is not None:
         checks.flag(each, "each")
     limits = []
-    for q, node, budget in _node_budgets(net, budgets):
+    for q, node, budget in _node_budgets(net, budgets, warn=not each):
         owner, name = topology_of(net).owner(q), topology_of(net).name(q, node)
         count = net.antennas[q][node]
         if each is None and _looks_per_antenna(budget, count, name):
