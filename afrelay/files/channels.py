@@ -3,7 +3,7 @@
 import operator
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,8 @@ def load_channel(
     max_bytes: float = MAX_BYTES,
 ) -> NDArray[np.complex128]:
     """A channel (..., rx, tx) from a .npy, .npz, MATLAB, HDF5 or text file. Nothing is unpickled.
+
+    Whatever is skipped or guessed, and could change the values, is named in a warning or an error.
 
     Args:
         path: The file. Its content decides the format, not its extension.
@@ -85,7 +87,9 @@ def load_channel(
                 f"the first at {first} of the channel {channel.shape}"
             )
     if imaginary is None and "complex" not in axis_names:
-        _warn_of_parts(f"{os.fspath(path)}: {label}", value, channel, axis_names)
+        file.doubts.extend(_doubts_of_parts(label, value, channel, axis_names))
+    for doubt in file.doubts:
+        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
     return channel
 
 
@@ -97,7 +101,7 @@ def _parse_shape(shape: Sequence[int]) -> Shape:
 
 
 def _only_variable(file: ArrayFile, imaginary: str | None) -> str:
-    names = [name for name in file.variables if name != imaginary]
+    names = [name for name, found in file.variables.items() if name != imaginary and found.same_as is None]
     if len(names) != 1:
         advice = ". Name one with variable=" if names else ""
         raise ValueError(f"expected one array, found {file.listing()}{advice}")
@@ -106,7 +110,13 @@ def _only_variable(file: ArrayFile, imaginary: str | None) -> str:
 
 def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray]:
     """The array or the cells of arrays that `variable` names, and their name for messages."""
-    path = [variable] if variable in file.variables else variable.lstrip("/").replace("/", ".").split(".")
+    path: list[str] = []
+    for part in (
+        [variable] if variable in file.variables else variable.lstrip("/").replace("/", ".").split(".")
+    ):
+        path.append(part)
+        if (group := file.variables.get(".".join(path))) and group.same_as is not None:
+            path = [group.same_as] if group.same_as else []
     # A name may hold dots itself, so the longest one that the file has is taken.
     length = next((n for n in range(len(path), 0, -1) if ".".join(path[:n]) in file.variables), len(path))
     label, fields = ".".join(path[:length]), path[length:]
@@ -180,17 +190,16 @@ def _add_imaginary(label: str, channel: np.ndarray, other: str, imaginary: np.nd
     channel.imag = imaginary.real
 
 
-def _warn_of_parts(label: str, value: np.ndarray, channel: np.ndarray, axes: list[str]) -> None:
-    """Warn if what was read as two real channels may be the two parts of a complex one."""
+def _doubts_of_parts(label: str, value: np.ndarray, channel: np.ndarray, axes: list[str]) -> Iterator[str]:
+    """A warning if what was read as two real channels may be the two parts of a complex one."""
     batch = [axis for axis, name in enumerate(axes) if name == "batch"]
     lengths = channel.shape[-2 - len(batch) : -2]
     pairs = [axis for axis, length in zip(batch, lengths, strict=True) if length == 2]
     if pairs and not any(map(np.iscomplexobj, innermost(value))):
         remedy = " ".join("complex" if axis == pairs[-1] else name for axis, name in enumerate(axes))
-        warnings.warn(
+        yield (
             f"{label} is real and has a batch axis of length 2, which is read as two real channels. "
-            f"If that axis holds the real and imaginary parts, pass axes={remedy!r}",
-            stacklevel=3,
+            f"If that axis holds the real and imaginary parts, pass axes={remedy!r}"
         )
 
 

@@ -72,11 +72,17 @@ class SizeLimit:
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable as its header describes it. `read` takes a size limit and the path of fields wanted."""
+    """A variable as its header describes it. `read` takes a size limit and the path of fields wanted.
+
+    Once it is read, `doubts` names whatever was left out and could change its values. `same_as` is the first
+    name of an HDF5 group that has several.
+    """
 
     kind: str
     shape: Shape | None
     read: Callable[[SizeLimit, Sequence[str]], Value]
+    doubts: Sequence[str] = ()
+    same_as: str | None = None
 
     def __str__(self) -> str:
         return self.kind if self.shape is None else f"{self.shape} {self.kind}"

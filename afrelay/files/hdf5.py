@@ -1,6 +1,7 @@
 """Plain HDF5 files, and the reading of datasets that MAT-files of version 7.3 share with them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -15,37 +16,60 @@ Node: TypeAlias = h5py.Dataset | h5py.Group | Unread
 
 LINK = Unread("an HDF5 link or data in another file, which is never followed")
 
+# The names of attributes that bear on a dataset's values, and what to do about them.
+ATTRIBUTES = {
+    r"(?i)scal(e|ing)([ _]?factor)?|(add_)?offset|multiplier": "Convert the channel after loading",
+    r"(MATLAB|SCILAB)_[cC]lass": "That program stores the axes in reverse, so name them in reverse in axes=",
+}
+
 
 def list_hdf5(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]:
     """Every dataset, named `group.name` like a struct's field, or `group/name` where two would clash."""
     file = closing.enter_context(h5py.File(stream, "r"))
     paths: list[str] = []
-    file.visit_links(paths.append)
-    found = {path: variable for path in paths if (variable := _variable(file, path))}
-    dotted = {path: path.replace("/", ".") for path in found if isinstance(path, str)}
+    file.visit_links(paths.append)  # which enters a group only under the first of its names
+    found, first_names = {}, {file["/"]: ""}
+    for path in (path for path in paths if isinstance(path, str)):
+        node, name = member(file, path), path.replace("/", ".")
+        if isinstance(node, Unread):
+            found[path] = Variable("link", None, lambda limit, fields: LINK)
+        elif isinstance(node, h5py.Dataset):
+            found[path] = _variable(file, path)
+        elif isinstance(node, h5py.Group) and (first := first_names.setdefault(node, name)) != name:
+            kind = f"(the same group as {first or '/'})"
+            found[path] = Variable(kind, None, lambda limit, fields: Unread("a group"), same_as=first)
+    dotted = {path: path.replace("/", ".") for path in found}
     uses = Counter(dotted.values())
     return {name if uses[name] == 1 else path: found[path] for path, name in dotted.items()}
 
 
-def _variable(file: h5py.File, path: str) -> Variable | None:
-    node = member(file, path)
-    if isinstance(node, Unread):
-        return Variable("link", None, lambda limit, fields: LINK)
-    if not isinstance(node, h5py.Dataset):
-        return None
+def _variable(file: h5py.File, path: str) -> Variable:
+    """A dataset. Octave stores its axes in reverse, as the member `value` of a group that it marks."""
+    node, (group, _, name) = file[path], path.rpartition("/")
+    from_octave = name == "value" and "OCTAVE_NEW_FORMAT" in file[f"/{group}"].attrs
+    doubts: list[str] = []
 
     def read(limit: SizeLimit, fields: Sequence[str]) -> Value:
         dataset = file[path]
         if dataset.dtype.hasobject:
             return Unread("HDF5 text, references or arrays of varying length")
-        if dataset.shape is None:
+        marks = [*dataset.attrs, *file[f"/{group}"].attrs]
+        if dataset.shape is None or "OCTAVE_EMPTY_MATRIX" in marks:  # whose data is its shape
             return np.zeros(0)
-        return np.asarray(read_dataset(dataset, limit, NUMBER_BYTES * math.prod(dataset.dtype.shape)))
+        doubts.extend(
+            f"the attribute {mark!r} of {path} is not applied. {advice}"
+            for pattern, advice in ATTRIBUTES.items()
+            for mark in marks
+            if re.fullmatch(pattern, str(mark))
+        )
+        array = np.asarray(read_dataset(dataset, limit, NUMBER_BYTES * math.prod(dataset.dtype.shape)))
+        return array.T if from_octave else array
 
+    shape = node.shape[::-1] if from_octave and node.shape else node.shape
     try:
-        return Variable("compound" if node.dtype.names else node.dtype.name, node.shape, read)
+        return Variable("compound" if node.dtype.names else node.dtype.name, shape, read, doubts)
     except (TypeError, ValueError):
-        return Variable("unknown", node.shape, lambda limit, fields: Unread("a type that NumPy lacks"))
+        return Variable("unknown", shape, lambda limit, fields: Unread("a type that NumPy lacks"))
 
 
 def member(group: h5py.Group, name: str) -> Node:

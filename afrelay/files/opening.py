@@ -6,7 +6,7 @@ import stat
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import BinaryIO
 
@@ -23,6 +23,7 @@ OTHER_FORMATS = {
         "a pickle, which is never loaded because it can run code. Save the array with numpy.save"
     ),
     rb"# Created by Octave|# name: .*\n# type: ": "a text file from Octave. Save it there with `save -v7`",
+    rb"(?i)(\xef\xbb\xbf)?\s*%+ ?MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread",
     rb"Octave-1-[LB]": "a binary file from Octave. Save it there with `save -v7`",
     rb"\x1f\x8b": "a gzip file. Unpack it, or if it is from Octave, save it there with `save -v7`",
 }
@@ -34,6 +35,7 @@ class ArrayFile:
 
     variables: dict[str, Variable]
     max_bytes: float
+    doubts: list[str] = field(default_factory=list)  # about the variables that were read
 
     def listing(self) -> str:
         names = [f"{name} {variable}" for name, variable in self.variables.items()]
@@ -45,7 +47,9 @@ class ArrayFile:
         if name not in self.variables:
             raise ValueError(f"expected a variable named {name!r}, found {self.listing()}")
         with reporting_damage():
-            return self.variables[name].read(SizeLimit(self.max_bytes), fields)
+            value = self.variables[name].read(SizeLimit(self.max_bytes), fields)
+        self.doubts.extend(self.variables[name].doubts)
+        return value
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Telling a text file's titles, headers and row numbers from its matrix."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -41,40 +42,61 @@ def check_header(header: Line, first: Line, delimiter: str, matrix: np.ndarray) 
         )
 
 
-def check_numbering(first: Line, names: list[str], top: list[list[str]], matrix: np.ndarray) -> str | None:
-    """Refuse a first row or column that counts 0, 1, 2 or 1, 2, 3 and looks unlike the rest of the matrix.
+def doubts_of_labels(
+    first: Line, names: list[str], top: list[list[str]], matrix: np.ndarray
+) -> Iterator[str]:
+    """The columns, and the first row, whose whole numbers may be labels and not entries.
 
-    `names` are the header's, and `top` is the first two rows as written. Returns a warning if one counts from
-    0 but looks like the rest.
+    A first row or column that counts 0, 1, 2 or 1, 2, 3 and looks unlike the rest of the matrix is refused.
+    `names` are the header's, and `top` is the first two rows as written. A number written as `1.0` is data.
     """
     if not any(map(str.isdigit, "".join(top[0]))):
         raise first.error("i and j may be a header or imaginary units. Delete the line, or write 1i")
-    if len(top) < 2:
-        return None
-    width = matrix.shape[1]
+    height, width = matrix.shape
+    if min(height, width) < 2:
+        return
     stems = {name.rstrip("0123456789") for name in names}  # tx1, tx2, ... have one
     named_apart = len(names) == width - 1 > 1 or (len(names) == width and len(stems) > 1)
-    doubt = None
-    for what, counts, written, others, apart in (
-        ("this row may number the columns", matrix[0], top[0], top[1], False),
-        (
-            "column 1 may number the rows",
-            matrix[:, 0],
-            [top[0][0], top[1][0]],
-            top[0][1:] + top[1][1:],
-            named_apart,
-        ),
+    whole, row = (matrix.imag == 0) & (matrix.real % 1 == 0), matrix[0].real
+    whole_columns = whole.all(0)
+    others = whole[:, ~whole_columns]
+
+    def remedy(column: int) -> str:
+        return f"{DELETE_LABELS}. If it is data, write {top[0][column]} as {row[column]:.1f}"
+
+    if _counts(matrix[0], top[0]) and _few_integers(top[1]):
+        raise first.error(f"this row may number the columns. {remedy(0)}")
+    if _counts(matrix[:, 0], [top[0][0], top[1][0]]) and (
+        named_apart or _few_integers(top[0][1:] + top[1][1:])
     ):
-        if (
-            width > 1
-            and counts[0] in (0, 1)
-            and (np.diff(counts) == 1).all()
-            and all(map(INTEGER.fullmatch, written))
-        ):
-            if apart or 2 * sum(bool(INTEGER.fullmatch(field)) for field in others) < len(others):
-                raise first.error(
-                    f"{what}. {DELETE_LABELS}. If it is data, write {written[0]} as {written[0]}.0"
-                )
-            if counts[0] == 0 and len(counts) > 2:
-                doubt = f"line {first.number}: {what}, but is read as data. {DELETE_LABELS}"
-    return doubt
+        raise first.error(f"column 1 may number the rows. {remedy(0)}")
+
+    suspects = []
+    if whole[0].all() and _like_labels(row, whole[1:]):
+        suspects.append((0, "this row may number the columns"))
+    is_size = row[0] > 1 and width <= 3 and height - 1 in (row[0], row[0] * row[1], row[-1])
+    if whole[0].all() and is_size and 2 * whole[1:, -1].sum() < height - 1:
+        suspects.insert(0, (0, "this row may state the matrix's size"))
+    for n in np.flatnonzero(whole_columns).tolist():
+        if _like_labels(matrix[:, n].real, others):
+            suspects.append((n, f"column {n + 1} may number the rows"))
+    for n, what in suspects:
+        if not top[0][n].endswith(".0"):
+            yield f"line {first.number}: {what}, but is read as data. {remedy(n)}"
+
+
+def _counts(numbers: np.ndarray, written: list[str]) -> bool:
+    return numbers[0] in (0, 1) and (np.diff(numbers) == 1).all() and all(map(INTEGER.fullmatch, written))
+
+
+def _few_integers(written: list[str]) -> bool:
+    return 2 * sum(bool(INTEGER.fullmatch(field)) for field in written) < len(written)
+
+
+def _like_labels(numbers: np.ndarray, others_whole: np.ndarray) -> bool:
+    """Whether whole numbers count 0, 1, 2, or else rise or all differ while few other entries are whole."""
+    if len(numbers) > 2 and (numbers == np.arange(len(numbers))).all():
+        return True
+    rise = numbers[-1] > numbers[0] and (np.diff(numbers) >= 0).all()
+    differ = len(set(numbers)) == len(numbers) > 2
+    return (rise or differ) and numbers.min() >= 0 and 4 * others_whole.sum() < others_whole.size

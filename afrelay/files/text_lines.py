@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, TextIO
 
 from afrelay.files.contents import Refused, SizeLimit
@@ -15,6 +15,7 @@ AS_ASCII = {0x2212: "-", 0x2013: "-", 0x200B: None, 0xFEFF: None}  # two minus s
 class Line(NamedTuple):
     number: int
     text: str
+    is_comment: bool = False
 
     def error(self, cause: str) -> Refused:
         return Refused(f"line {self.number}: {cause}")
@@ -40,10 +41,8 @@ def encoding_of(head: bytes) -> str | None:
     return None if re.search(r"[\x00-\x08\x0e-\x1f]", head.decode(encoding, "replace")) else encoding
 
 
-def read_lines(
-    text: TextIO, limit: SizeLimit, on_comment: Callable[[Line], None] | None = None
-) -> Iterator[Line]:
-    """The lines from the file's start that are neither empty rows nor comments."""
+def read_lines(text: TextIO, limit: SizeLimit, comments: bool = False) -> Iterator[Line]:
+    """The lines from the file's start, without empty rows, and with comments only if asked."""
     text.seek(0)
     longest = int(min(max(limit.max_bytes, LONG_LINE), 2**62))
     for number, content in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
@@ -52,8 +51,6 @@ def read_lines(
         if not content.isascii():
             content = content.translate(AS_ASCII)
         if start := content.lstrip(' \t,;"\n\xa0'):
-            line = Line(number, content.rstrip("\n"))
-            if content.lstrip()[:1] not in ("#", "%") or MISSING.match(start):  # such as #N/A
-                yield line
-            elif on_comment:
-                on_comment(line)
+            is_comment = content.lstrip()[:1] in ("#", "%") and not MISSING.match(start)  # such as #N/A
+            if comments or not is_comment:
+                yield Line(number, content.rstrip("\n"), is_comment)

@@ -2,20 +2,26 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, takewhile
+from itertools import chain, islice, takewhile
 from typing import BinaryIO, TextIO
 
 import numpy as np
 
 from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, Variable
-from afrelay.files.text_labels import DELETE_LABELS, check_header, check_numbering, is_title
+from afrelay.files.text_doubts import doubts_of_skipped
+from afrelay.files.text_labels import DELETE_LABELS, check_header, doubts_of_labels, is_title
 from afrelay.files.text_lines import Line, excerpt, read_lines
 from afrelay.files.text_numbers import NUMBER, is_row, resembles_number, split, values
 
 BLOCK = 2**12  # numbers that are converted at once
 ABOVE = ". If the line is a title or a header, start it with #"
+MAX_DOUBTS = 5  # skipped lines that are named in warnings
+
+# How MATLAB and Octave print a factor that is common to all entries.
+PRINTED_FACTOR = re.compile(
+    r"({0}) +\*|Common scale factor(?: is|:)? +({0})".format(r"[0-9]+\.?[0-9]*+(?:e[+-][0-9]+)?")
+)
 
 # These two search a row's numbers, joined by bars.
 UNCLEAR_SIGN = re.compile(r"(?:^|\|)([^|(\[ ]++ ++[+-][^| ]++)(?=\||$)")  # 1 -2j
@@ -23,46 +29,43 @@ THOUSANDS = re.compile(r"(?<![^|])[+-]?[1-9][0-9]{0,2},[0-9]{3}(?![^|])")  # 1,2
 
 
 def list_text(stream: BinaryIO, encoding: str) -> dict[str, Variable]:
+    doubts: list[str] = []
+
     def read(limit: SizeLimit, fields: Sequence[str]) -> np.ndarray:
         text = io.TextIOWrapper(stream, encoding, errors="replace")
         try:
-            return _read(text, limit)
+            return _read(text, limit, doubts)
         finally:
             text.detach()
 
-    return {"matrix": Variable("in a text file", None, read)}
+    return {"matrix": Variable("in a text file", None, read, doubts)}
 
 
-def _read(text: TextIO, limit: SizeLimit) -> np.ndarray:
+def _read(text: TextIO, limit: SizeLimit, doubts: list[str]) -> np.ndarray:
     """The matrix. The first row of numbers sets the pattern by which the lines above and below are judged."""
-    lines, header = read_lines(text, limit), Line(0, "")
+    lines, header, printed, factor = read_lines(text, limit), Line(0, ""), None, 1.0
     for first in lines:
-        if any(is_row(first.text, delimiter) for delimiter in {_likely_delimiter(first), ",", " "}):
+        if not printed and (found := PRINTED_FACTOR.fullmatch(first.text.strip())):
+            printed, factor = first, float(found[1] or found[2])
+        elif any(is_row(first.text, delimiter) for delimiter in {_likely_delimiter(first), ",", " "}):
             break
-        header = first
+        else:
+            header = first
     else:
         raise _without_rows(read_lines(text, limit))
     delimiter = _delimiter(header, first, lines)
     width = sum(map(bool, split(first.text, delimiter)))
 
-    def note_if_row(comment: Line) -> None:
-        row = comment.text.lstrip("#% \t")
-        if is_row(row, delimiter) and len(split(row, delimiter)) == width:
-            commented.append(comment.number)
-
-    commented: list[int] = []
-    lines = read_lines(text, limit, note_if_row)
+    lines = (line for line in read_lines(text, limit) if line != printed)
     for line in takewhile(lambda line: line.number < first.number, lines):  # which also takes `first`
         if not is_title(fields := split(line.text, delimiter), delimiter, width):
             raise _no_number(line, fields, ABOVE)
     matrix, top = _matrix(_rows(first, lines, delimiter), limit)
     check_header(header, first, delimiter, matrix)
-    doubt = check_numbering(first, split(header.text, delimiter), top, matrix)
-    if commented:
-        doubt = f"line {commented[0]} is a row of numbers, but is left out as a comment"
-    if doubt:
-        warnings.warn(f"{text.name}: {doubt}", stacklevel=1)
-    return matrix
+    doubts += islice(doubts_of_labels(first, split(header.text, delimiter), top, matrix), 1)
+    lines = (line for line in read_lines(text, limit, comments=True) if line != printed)
+    doubts += islice(doubts_of_skipped(lines, first, delimiter, matrix), MAX_DOUBTS)
+    return matrix * factor if printed else matrix
 
 
 def _matrix(rows: Iterable[list[str]], limit: SizeLimit) -> tuple[np.ndarray, list[list[str]]]:
@@ -154,8 +157,8 @@ def _no_number(line: Line, fields: list[str], advice: str = "", margin: int = 0)
     for column, field in enumerate(fields[margin:], margin + 1):
         if not NUMBER.fullmatch(field):
             found = excerpt(field) if field else "an empty field"
-            if column == 1 and len(fields) > 1 and field and not resembles_number(field):
-                advice += ". If the column holds labels, delete it"
+            if len(fields) > 1 and field and not resembles_number(field):
+                advice += ". If the column holds labels or remarks, delete it"
             return line.error(f"expected a finite number in column {column}, found {found}{advice}")
     return line.error(f"expected the delimiter of the rows below, found {excerpt(line.text)}{advice}")
 

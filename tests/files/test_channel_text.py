@@ -56,6 +56,7 @@ def random_file(rng):
 
 
 def test_random_spellings_give_the_matrix(load):
+    warnings.filterwarnings("ignore", ".* equal blocks")  # as when the same note heads both halves
     rng = np.random.default_rng(0)
     for _ in range(1500):
         H, content = random_file(rng)
