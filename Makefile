@@ -6,23 +6,24 @@ GROUPS = figures test lint site bench lab
 FIGURES = duality fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8 lldm theorems
 
 .DEFAULT_GOAL := help
-.PHONY: help figures $(FIGURES) test lint lab site site-check bench bench-quality sensitivity notebooks pins
+.PHONY: help figures $(FIGURES) docs test lint lab site site-check bench bench-quality tune sensitivity notebooks pins
 
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
 
-figures: $(VENV)/.figures ## every figure and the claims; fig1 to fig8 make one. Takes REALIZATIONS=, SEED=, JOBS=, SCHEDULER=
-	@$(call draw)
+figures: $(VENV)/.figures ## every figure and the claims; fig1 to fig8 make one. Takes OUT=, REALIZATIONS=, SEED=, JOBS=, SCHEDULER=
+	@$(BIN)/python -m afrelay figures $(OPTIONS)
 
 $(FIGURES): $(VENV)/.figures
-	@$(call draw,$@)
+	@$(BIN)/python -m afrelay figures $@ $(OPTIONS)
 
 # --flag='value' if the variable is set, quoted so that the shell takes any value as it stands.
 option = $(if $(value $2),--$1='$(subst ','\'',$(value $2))')
-# A run that fails or is interrupted may have published some figures, so the docs follow it in any case.
-draw = trap : INT; $(BIN)/python -m afrelay figures $1 $(call option,realizations,REALIZATIONS) \
-	$(call option,seed,SEED) $(call option,jobs,JOBS) $(call option,scheduler,SCHEDULER); \
-	status=$$?; $(BIN)/python tools/sync_docs.py && exit $$status
+OPTIONS = $(call option,out,OUT) $(call option,realizations,REALIZATIONS) $(call option,seed,SEED) \
+	$(call option,jobs,JOBS) $(call option,scheduler,SCHEDULER)
+
+docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the docs and the notebooks
+	$(BIN)/python tools/sync_docs.py
 
 test: $(VENV)/.test ## pytest, then nbval on every notebook
 	$(PYTEST)
@@ -48,6 +49,9 @@ bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and w
 
 bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best of many SLSQP starts
 	$(BIN)/python benchmarks/quality.py
+
+tune: $(VENV)/.figures ## tune each method of Figures 3, 4 and 6 to 8 on seed 7, and measure its price
+	$(BIN)/python tools/tune.py
 
 sensitivity: $(VENV)/.figures ## judge the claims again, with another seed, other settings and other rules
 	$(BIN)/python tools/sensitivity.py

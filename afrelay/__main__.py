@@ -1,12 +1,17 @@
 """The command: `python -m afrelay figures` and `python -m afrelay run`."""
 
 import argparse
+import os
 import sys
 from pathlib import Path
 
 import afrelay
 from afrelay import printing
 from afrelay.command import CommandError, catalog, needs
+
+
+def _folder(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # the shell leaves the ~ in --out=~/figures
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -20,17 +25,18 @@ def _parser() -> argparse.ArgumentParser:
     add = figures.add_argument
     add("names", nargs="*", metavar="FIGURE", help="such as fig4 (default: all)")
     add("--list", action="store_true", help="list the figures, and run nothing")
-    add("--realizations", type=int, default=100, metavar="N", help="channels to average over (default: 100)")
-    add("--seed", type=int, default=0, metavar="S", help="the seed of all random draws (default: 0)")
-    add("--jobs", type=int, metavar="J", help="worker processes (default: one for each core)")
+    add("--realizations", type=int, metavar="N", help="channels to average over (default: 100)")
+    add("--seed", type=int, metavar="S", help="the seed of all random draws (default: 0)")
+    add("--jobs", type=int, metavar="J", help="how many cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
+    figures.set_defaults(**catalog.PUBLISHED)
 
     about = "Run a notebook, and save it, executed, with the files that it writes."
     run = commands.add_parser("run", help="run any other notebook", description=about)
     run.add_argument("notebook", metavar="NOTEBOOK", help="a packaged one, such as your_network, or a path")
 
     for command, out in (figures, "figures"), (run, "results"):
-        command.add_argument("--out", type=Path, default=out, metavar="DIR", help=f"(default: ./{out})")
+        command.add_argument("--out", type=_folder, default=out, metavar="DIR", help=f"(default: ./{out})")
         command.add_argument(
             "-p",
             "--parameter",

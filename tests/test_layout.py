@@ -35,7 +35,7 @@ def test_each_folder_imports_only_from_those_before_it():
     for path in MODULES:
         if (own := folder_of(path)).startswith("__"):
             continue
-        allowed = {*GENERAL, own} if own == "montecarlo" else set(ORDER[: ORDER.index(own) + 1])
+        allowed = {*GENERAL, "model", own} if own == "montecarlo" else set(ORDER[: ORDER.index(own) + 1])
         for module, name, _ in imports(ast.parse(path.read_text("utf-8"))):
             top, folder, *_ = f"{module}.{name}".split(".")
             assert top != "afrelay" or folder not in ORDER or folder in allowed, (path, module)

@@ -36,17 +36,25 @@ def test_conda_installs_what_make_figures_installs():
 
 @needs_make
 @pytest.mark.parametrize("status", [0, 1])
-def test_make_passes_values_as_they_stand_and_then_updates_the_docs(tmp_path, status):
+def test_make_passes_values_as_they_stand_and_runs_nothing_else(tmp_path, status):
     python = tmp_path / ".venv/bin/python"
     python.parent.mkdir(parents=True)
     script = f"import json, sys; print(json.dumps(sys.argv[1:])); sys.exit({status} * ('-m' in sys.argv))"
     python.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, "-c", script])} "$@"\n')
     python.chmod(0o755)
     awkward = 'a b\'; echo "$HOME", `c`'
-    done = make("-o", ".venv/.figures", "fig4", "SEED=0", "JOBS=", f"SCHEDULER={awkward}", folder=tmp_path)
+    done = make(
+        "-o",
+        ".venv/.figures",
+        "fig4",
+        "OUT=my figures",
+        "SEED=0",
+        "JOBS=",
+        f"SCHEDULER={awkward}",
+        folder=tmp_path,
+    )
     assert [json.loads(line) for line in done.stdout.splitlines()] == [
-        ["-m", "afrelay", "figures", "fig4", "--seed=0", f"--scheduler={awkward}"],
-        ["tools/sync_docs.py"],
+        ["-m", "afrelay", "figures", "fig4", "--out=my figures", "--seed=0", f"--scheduler={awkward}"],
     ]
     assert bool(done.returncode) == bool(status)
 

@@ -10,6 +10,7 @@ from afrelay.command import CommandError
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the notebooks inside the package, and a checkout has them beside it.
 FOLDER = _PACKAGE / "notebooks" if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent / "notebooks"
+PUBLISHED = {"realizations": 100, "seed": 0}  # the options that made the figures in the checkout
 
 
 @dataclass(frozen=True)

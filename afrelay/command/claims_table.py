@@ -38,13 +38,10 @@ def read(path: Path, name: str = FILE) -> list[Claim]:
             header, *lines = filter(None, csv.reader(file))
         if header != COLUMNS[name] or any(len(line) != len(header) for line in lines):
             raise ValueError(f"its columns must be {', '.join(COLUMNS[name])}")
-        rows = [dict(zip(header, line, strict=True)) for line in lines]
-        if unknown := [row["verdict"] for row in rows if name == FILE and kind(row) not in VERDICTS]:
-            raise ValueError(f"{unknown[0]!r} is not a verdict")
     except (ValueError, csv.Error) as error:
         what = name.removesuffix(".csv")
         raise CommandError(f"{path} is not a table of {what}: {error}. Mend it, or move it away.") from error
-    return rows
+    return [dict(zip(header, line, strict=True)) for line in lines]
 
 
 def merged(old: list[Claim], new: list[Claim], name: str = FILE) -> bytes:
@@ -67,28 +64,25 @@ def counted(rows: list[Claim]) -> str:
 
 
 def summary(rows: list[Claim]) -> list[str]:
-    """The counts, and each claim that is not simply reproduced."""
-    lines = []
-    for title, ours in ("Claims", False), ("Tests of our own, which the paper does not claim", True):
-        if group := sorted(
-            (row for row in rows if is_ours(row) == ours), key=lambda row: _place(row["source"])
-        ):
-            lines.append(f"{title}: {counted(group)}")
-            short = [row for row in group if kind(row) != "reproduced"]
-            for row in short:
-                how = row["verdict"].removeprefix(kind(row)).replace(": ", "\n      ", 1)
-                lines.append(f"  {row['source']}, {kind(row)}: {row['claim']}{how}")
+    """Each claim that is not simply reproduced, with its verdict."""
+    lines = ["Verdicts, whose evidence is in claims.csv:"]
+    for row in sorted(rows, key=lambda row: _place(row["source"])):
+        if row["verdict"] not in ("reproduced", "measured", TOO_SMALL):
+            lines.append(f"  {row['source']}: {row['claim']}\n      {row['verdict']}")
+    if any(row["verdict"] == "reproduced" for row in rows):
+        lines.append(f"  Every {'other ' if lines[1:] else ''}claim that this run judged is reproduced.")
     if small := sum(kind(row) == TOO_SMALL for row in rows):
-        lines.append(f"This run is {TOO_SMALL} {small} of them: use more realizations.")
+        lines.append(f"  This run is {TOO_SMALL} {small} of the claims: use more realizations.")
     return lines
 
 
 def changes(old: list[Claim], new: list[Claim]) -> list[str]:
     """Whether the new verdicts agree with those that they replace, and each one that does not."""
     before = {(row["source"], row["claim"]): row["verdict"] for row in old}
+    new = sorted((row for row in new if row["verdict"] != TOO_SMALL), key=lambda row: _place(row["source"]))
     pairs = [(row, before[key]) for row in new if (key := (row["source"], row["claim"])) in before]
     if not pairs:
-        return ["There were no earlier verdicts to compare with."]
+        return ["There were no earlier verdicts to compare with."] if new else []
     differing = [
         f"  {row['source']}: {row['claim']}\n      was {earlier}\n      now {row['verdict']}"
         for row, earlier in pairs

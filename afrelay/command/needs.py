@@ -1,8 +1,6 @@
-"""Checks that a run can start: the extras are installed, and the cluster answers."""
+"""The check that an extra is installed, with the standard library alone."""
 
-import socket
 from importlib.util import find_spec
-from urllib.parse import urlsplit
 
 from afrelay.command import CommandError
 
@@ -21,21 +19,3 @@ def require(extra: str, purpose: str) -> None:
             f'  python -m pip install "WHEEL[{extra}]"                from a wheel file\n'
             f'  python -m pip install "afrelay[{extra}] @ git+URL"    from a git repository'
         )
-
-
-def require_scheduler(address: object) -> None:
-    if address is None:
-        return
-    require("cluster", "a scheduler")
-    try:
-        parts = urlsplit(str(address) if "://" in str(address) else f"tcp://{address}")
-        host, port = parts.hostname, parts.port
-    except ValueError:
-        host = port = None
-    if not host or not port:
-        raise CommandError(f"scheduler must be an address such as tcp://127.0.0.1:8786, not {address!r}")
-    if parts.scheme in ("tcp", "tls"):
-        try:
-            socket.create_connection((host, port), timeout=5).close()
-        except (OSError, UnicodeError) as error:
-            raise CommandError(f"no Dask scheduler answers at {address}: {error}") from error

@@ -14,7 +14,6 @@ from afrelay.parameters import check_values
 _WORDS = {"true": True, "True": True, "false": False, "False": False, "None": None, "null": None}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
 _REAL = re.compile(r"[-+]?(inf|((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?)")
-_LEAST = {"realizations": 1, "seed": 0, "jobs": 1}
 
 
 def parse(settings: list[str], declared: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,13 +31,6 @@ def parse(settings: list[str], declared: Mapping[str, Any]) -> dict[str, Any]:
     except ValueError as error:
         raise CommandError(str(error)) from error
     return values
-
-
-def check_counts(values: Mapping[str, Any]) -> None:
-    for name, least in _LEAST.items():
-        value = values.get(name, least)
-        if (type(value) is not int or value < least) and (name, value) != ("jobs", -1):
-            raise CommandError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def _typed(name: str, text: str) -> Any:

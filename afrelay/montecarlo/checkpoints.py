@@ -25,8 +25,13 @@ class Checkpoints:
     def save(self, indices: range, arrays: Arrays) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)  # the same run in another process may have finished
         header = json.dumps({"chunk": self._identity(indices), "names": list(arrays)})
+        masks = {
+            f"mask_{position}": np.ma.getmaskarray(array)
+            for position, array in enumerate(arrays.values())
+            if np.ma.isMaskedArray(array)
+        }
         with atomic_write(self._path(indices)) as file:
-            np.savez(file, *arrays.values(), header=header, allow_pickle=False)
+            np.savez(file, *arrays.values(), header=header, allow_pickle=False, **masks)
 
     def load(self, indices: range) -> Arrays | None:
         """The chunk, or None if it is absent or damaged."""
@@ -35,7 +40,7 @@ class Checkpoints:
                 header = json.loads(stored["header"].item())
                 if stored.zip.testzip() is not None or header["chunk"] != self._identity(indices):
                     return None
-                return {name: stored[f"arr_{position}"] for position, name in enumerate(header["names"])}
+                return {name: _array(stored, position) for position, name in enumerate(header["names"])}
         except Exception:  # damage surfaces as almost any kind of error, and the cure is always the same
             return None
 
@@ -48,3 +53,8 @@ class Checkpoints:
 
     def _path(self, indices: range) -> Path:
         return self.folder / f"{indices.start}-{indices.stop}.npz"
+
+
+def _array(stored: np.lib.npyio.NpzFile, position: int) -> np.ndarray:
+    array, mask = stored[f"arr_{position}"], stored.get(f"mask_{position}")
+    return array if mask is None else np.ma.array(array, mask=mask)

@@ -4,6 +4,7 @@ It is written by hand because `joblib.hash` takes only the name of a function, a
 cloudpickle's bytes hold file names, line numbers and the order of sets, which change from kernel to kernel.
 """
 
+import dis
 import hashlib
 import io
 import sys
@@ -11,6 +12,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
+from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -72,7 +74,7 @@ def _parts(value: Any, load: bool) -> list[Any]:
         return [str(value.dtype), value.shape, hashlib.sha256(content.data).digest()]
     if isinstance(value, CodeType):
         signature = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
-        return [signature, value.co_code, value.co_consts, value.co_names, value.co_exceptiontable]
+        return [signature, _body(value), value.co_names, value.co_exceptiontable]
     if isinstance(value, ModuleType):
         return [value.__name__, _edition(value), libraries.settings([value] if is_library(value) else [])]
     if isinstance(value, FunctionType | type) and _comes_from_library(value):
@@ -86,6 +88,14 @@ def _parts(value: Any, load: bool) -> list[Any]:
     if isinstance(value, _STATELESS):
         return []
     return _state(value)
+
+
+def _body(code: CodeType) -> object:
+    """The instructions and their constants, less the line number that a class stores since Python 3.13."""
+    if "__firstlineno__" not in code.co_names:
+        return code.co_code, code.co_consts
+    steps = [(step.opname, step.argval) for step in dis.get_instructions(code)]
+    return [step for step, after in pairwise([*steps, None]) if after != ("STORE_NAME", "__firstlineno__")]
 
 
 def _state(value: Any) -> list[Any]:
@@ -129,9 +139,9 @@ def _references(function: FunctionType, load: bool) -> list[tuple[str, Any]]:
 
 def _is_written(name: str, member: object) -> bool:
     """Whether a class's member is its author's, rather than Python's bookkeeping."""
-    if name.startswith("__"):
-        return isinstance(member, FunctionType | staticmethod | classmethod)
-    return name != "_abc_impl"
+    if name.startswith(("_abc_impl", "__annotate")):  # since Python 3.14, annotations are a function
+        return False
+    return not name.startswith("__") or isinstance(member, FunctionType | staticmethod | classmethod)
 
 
 def _comes_from_library(value: FunctionType | type) -> bool:

@@ -1,17 +1,24 @@
 """Monte Carlo runs in chunks, which give the same numbers on any number of workers and can be resumed."""
 
 import os
-from contextlib import closing
-from numbers import Integral
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
+from tqdm import tqdm
 
-from afrelay.montecarlo.bar import Bar
+from afrelay.model import checks
 from afrelay.montecarlo.checkpoints import Arrays, Checkpoints
 from afrelay.montecarlo.fingerprint import fingerprint
 from afrelay.montecarlo.workers import Experiment, WorkerLostError, on_cluster, on_this_machine
+from afrelay.status_line import is_watched
+
+_FORMAT = "{l_bar}{bar:20}| {n}/{total} realizations, {elapsed} so far, {remaining} left "
+_PAUSE, _PAUSE_IN_A_LOG = 1.0, 5.0  # the seconds between redraws, of which a log keeps every one
 
 
 def monte_carlo(
@@ -29,7 +36,7 @@ def monte_carlo(
     Args:
         experiment: Takes a range of indices, and returns a dict of arrays with one row for each index.
             Its randomness must come from the indices, not from a generator shared between calls. Workers
-            get it, and the user's modules that it reaches, as they are in this process.
+            get it, and the user's modules that it reaches, as they are in this process. Masks are kept.
         realizations: How many realizations to run.
         chunk: How many indices one call gets. Each call runs on one BLAS thread.
         jobs: How many processes to use on this machine. None or -1 means one for each core.
@@ -40,8 +47,8 @@ def monte_carlo(
     """
     if not callable(experiment):
         raise TypeError(f"experiment must be a function of a range of indices, not {experiment!r}")
-    realizations, chunk = _count("realizations", realizations), _count("chunk", chunk)
-    jobs = joblib.cpu_count() if jobs is None or jobs == -1 else _count("jobs", jobs)
+    realizations, chunk = checks.integer(realizations, "realizations", 1), checks.integer(chunk, "chunk", 1)
+    jobs = process_count(jobs)
     if not isinstance(scheduler, str | None):
         raise TypeError(f"scheduler must be an address such as 'tcp://127.0.0.1:8786', not {scheduler!r}")
     if not isinstance(checkpoints, str | os.PathLike | None):
@@ -53,20 +60,21 @@ def monte_carlo(
         store = Checkpoints(Path(checkpoints), fingerprint(experiment, realizations, chunk))
         done = {indices: arrays for indices in chunks if (arrays := store.load(indices)) is not None}
     missing = [indices for indices in chunks if indices not in done]
-    bar = Bar(label or "", realizations, done, hidden=label is None or (len(chunks) == 1 and store is None))
     if scheduler is not None and missing:
-        finished = on_cluster(experiment, missing, scheduler, bar)
+        finished = on_cluster(experiment, missing, scheduler)
     else:
-        finished = on_this_machine(experiment, missing, jobs, bar, store.folder if store else None)
+        finished = on_this_machine(experiment, missing, jobs)
+    hidden = label is None or (len(chunks) == 1 and store is None)
+    bar_options: dict[str, Any] = {"desc": label, "total": realizations, "initial": sum(map(len, done))}
     try:
-        with bar, closing(finished):
+        with progress_bar(bar_format=_FORMAT, disable=hidden, **bar_options) as bar, closing(finished):
             for indices, arrays in finished:
                 if done:
                     _check_alike(next(iter(done.values())), arrays, indices)
                 if store:
                     store.save(indices, arrays)
                 done[indices] = arrays
-                bar.finish(indices)
+                bar.n += len(indices)
     except WorkerLostError as error:
         if store is None:
             advice = "Pass checkpoints, to keep finished chunks next time"
@@ -76,18 +84,37 @@ def monte_carlo(
 
     # Each array is dropped as it is joined, so that the results are never in memory twice.
     names = list(done[chunks[0]])
-    results = {name: np.concatenate([done[indices].pop(name) for indices in chunks]) for name in names}
+    results = {name: _joined([done[indices].pop(name) for indices in chunks]) for name in names}
     if store:
         store.finish()
     return results
 
 
-def _count(name: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, not {value}")
-    return int(value)
+def process_count(jobs: int | None) -> int:
+    """How many processes `jobs` asks for: None or -1 means one for each core."""
+    return joblib.cpu_count() if jobs is None or jobs == -1 else checks.integer(jobs, "jobs", 1)
+
+
+@contextmanager
+def progress_bar(note: Callable[[], str] = str, **options: Any) -> Iterator[tqdm]:
+    """A tqdm bar that a clock redraws, with `note()` as its postfix, so that it moves during a long step."""
+
+    def redraw() -> None:
+        while not over.wait(_PAUSE if is_watched() else _PAUSE_IN_A_LOG):
+            bar.set_postfix_str(note())
+
+    over, clock = threading.Event(), threading.Thread(target=redraw, daemon=True)
+    with tqdm(nrows=100, **options) as bar:  # without nrows, a terminal that has no size would show nothing
+        clock.start()
+        try:
+            yield bar
+        finally:
+            over.set()
+            clock.join()
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return np.ma.concatenate(parts) if any(map(np.ma.isMaskedArray, parts)) else np.concatenate(parts)
 
 
 def _check_alike(earlier: Arrays, arrays: Arrays, indices: range) -> None:

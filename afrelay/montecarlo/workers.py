@@ -5,13 +5,12 @@ import signal
 import sys
 import threading
 import time
-import uuid
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
+from copy import copy
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import joblib
@@ -19,16 +18,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from afrelay.montecarlo.bar import Bar
 from afrelay.montecarlo.checkpoints import Arrays
-from afrelay.montecarlo.parcel import CannotSendError, Parcel, pack, unpacked
-from afrelay.montecarlo.progress import Send, reporting
+from afrelay.montecarlo.pickling import CannotSendError, PickledExperiment, pickled, unpickled
+from afrelay.status_line import status_line
 
 Experiment = Callable[[range], Mapping[str, Any]]
 Finished = Generator[tuple[range, Arrays], None, None]
 
 _CONNECT_SECONDS = 10
-_TOPIC = "afrelay-progress"
 _ONE_CHUNK_AT_A_TIME = threading.RLock()  # an experiment may itself call monte_carlo
 
 
@@ -36,9 +33,9 @@ class WorkerLostError(RuntimeError):
     """A worker process died, rather than raised."""
 
 
-def compute(experiment: Experiment, indices: range, send: Send) -> tuple[range, Arrays]:
+def compute(experiment: Experiment, indices: range) -> tuple[range, Arrays]:
     """One chunk, on one BLAS thread, checked."""
-    with threadpool_limits(1), reporting(indices, send):
+    with threadpool_limits(1), status_line("", wanted=False):  # the bar speaks for the solves inside
         result = experiment(indices)
     if not isinstance(result, Mapping):
         raise TypeError(f"experiment must return a dict of arrays, but returned a {type(result).__name__}")
@@ -46,7 +43,7 @@ def compute(experiment: Experiment, indices: range, send: Send) -> tuple[range, 
     for name, values in result.items():
         if not isinstance(name, str):
             raise TypeError(f"experiment must name its arrays with strings, but used {name!r}")
-        array = arrays[name] = np.array(values)  # a copy, in case the experiment reuses its buffer
+        array = arrays[name] = _copied(values)  # in case the experiment reuses its buffer
         if array.dtype.hasobject:
             raise TypeError(f"experiment must return numbers or text, but {name!r} holds Python objects")
         if array.shape[:1] != (len(indices),):
@@ -57,39 +54,45 @@ def compute(experiment: Experiment, indices: range, send: Send) -> tuple[range, 
     return indices, arrays
 
 
-def on_this_machine(
-    experiment: Experiment, chunks: list[range], jobs: int, bar: Bar, scratch: Path | None
-) -> Finished:
-    """The chunks, as they finish. Workers leave their reports in `scratch`, or else in a temporary folder."""
+def _copied(values: Any) -> np.ndarray:
+    """A new array, which is masked if `values` is, or anything in its nested lists."""
+    if not _has_mask(values):
+        return np.array(values)
+    return values.copy() if np.ma.isMaskedArray(values) else np.ma.stack([_copied(row) for row in values])
+
+
+def _has_mask(values: Any) -> bool:
+    return any(map(_has_mask, values)) if isinstance(values, list | tuple) else np.ma.isMaskedArray(values)
+
+
+def on_this_machine(experiment: Experiment, chunks: list[range], jobs: int) -> Finished:
+    """The chunks, as they finish."""
     workers, left = min(jobs, len(chunks)), dict.fromkeys(chunks)
     if workers > 1:
         try:
-            with (
-                bar.mailbox(scratch) as send,
-                closing(_in_processes(pack(experiment), chunks, workers, send)) as finished,
-            ):
+            with closing(_in_processes(pickled(experiment), chunks, workers)) as finished:
                 for indices, arrays in finished:
                     del left[indices]
                     yield indices, arrays
         except CannotSendError as error:
             warnings.warn(f"running on one job, because {error}", stacklevel=3)
-    yield from (compute(experiment, indices, bar.report) for indices in left)
+    yield from (compute(experiment, indices) for indices in left)
 
 
-def _compute_parcel(parcel: Parcel, indices: range, send: Send) -> tuple[range, Arrays]:
+def _compute_pickled(sent: PickledExperiment, indices: range) -> tuple[range, Arrays]:
     # Threads would share the process's modules, its CPU clock and its BLAS limit.
-    with _ONE_CHUNK_AT_A_TIME, unpacked(parcel) as experiment:
-        return compute(experiment, indices, send)
+    with _ONE_CHUNK_AT_A_TIME, unpickled(sent) as experiment:
+        return compute(experiment, indices)
 
 
-def _in_processes(parcel: Parcel, chunks: list[range], workers: int, send: Send) -> Finished:
+def _in_processes(sent: PickledExperiment, chunks: list[range], workers: int) -> Finished:
     # joblib keeps its workers until these arguments change, and a worker inherits these only as it starts.
     inherited = hash((os.getcwd(), *map(str, sys.path), *sorted(os.environ.items())))
     with joblib.parallel_config(
         "loky", inner_max_num_threads=1, initializer=_follow, initargs=(os.getpid(), inherited)
     ):
         parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    results = parallel(joblib.delayed(_compute_parcel)(parcel, indices, send) for indices in chunks)
+    results = parallel(joblib.delayed(_compute_pickled)(sent, indices) for indices in chunks)
     try:
         for result in results:  # noqa: UP028, since `yield from` would close it outside the filter below
             yield result
@@ -115,30 +118,33 @@ def _follow(parent: int, _inherited: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(experiment: Experiment, chunks: list[range], scheduler: str, bar: Bar) -> Finished:
-    """The chunks, as they finish. Dask itself gives a dead worker's chunk to another."""
+def connect(scheduler: str) -> Any:
+    """A client of the Dask scheduler at this address."""
     try:
         import distributed
     except ImportError as error:
         raise ImportError("scheduler needs Dask: install afrelay with its [cluster] extra") from error
     try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise ConnectionError(f"no Dask scheduler answers at {scheduler!r}: {error}") from error
-    run = uuid.uuid4().hex
+        raise ConnectionError(
+            f"no Dask scheduler answers at {scheduler!r} (an address is like tcp://127.0.0.1:8786): {error}"
+        ) from error
 
-    def receive(event: tuple[float, list[Any]]) -> None:
-        sender, start, stop, share = event[1]
-        if sender == run:
-            bar.report(range(start, stop), share)
 
-    with client:
-        client.subscribe_topic(_TOPIC, receive)
+def on_cluster(experiment: Experiment, chunks: list[range], scheduler: str) -> Finished:
+    """The chunks, as they finish. Dask itself gives a dead worker's chunk to another."""
+    with connect(scheduler) as client:
+        import distributed
+
         if not client.nthreads():
             tqdm.write(f"The cluster at {scheduler} has no workers yet: waiting for one.", sys.stderr)
-        task = partial(_compute_remotely, pack(experiment), run)  # so that Dask does not search the parcel
-        finished = distributed.as_completed(
-            [client.submit(task, indices, pure=False) for indices in chunks],
+        # The experiment is sent once, as a task's result. Scattered data would be lost with its worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.submit(partial(copy, pickled(experiment)), pure=False)
+        finished = distributed.as_completed(  # which lets go of each result, as a list of ours would not
+            [client.submit(_compute_pickled, sent, indices, pure=False) for indices in chunks],
             loop=client.loop,
         )
         try:
@@ -150,12 +156,3 @@ def on_cluster(experiment: Experiment, chunks: list[range], scheduler: str, bar:
             ) from error
         except distributed.CancelledError as error:
             raise WorkerLostError(f"the Dask scheduler at {scheduler} was lost") from error
-
-
-def _compute_remotely(parcel: Parcel, run: str, indices: range) -> tuple[range, Arrays]:
-    import distributed
-
-    def send(indices: range, share: float) -> None:
-        distributed.get_worker().log_event(_TOPIC, [run, indices.start, indices.stop, share])
-
-    return _compute_parcel(parcel, indices, send)

@@ -20,13 +20,15 @@ import afrelay
 from afrelay.__main__ import main
 from afrelay.command import catalog, needs
 from afrelay.experiments import your_network
+from afrelay.montecarlo import workers
 
 
 @pytest.fixture
 def notebooks(tmp_path, monkeypatch):
     folder = tmp_path / "note {books} é"
     monkeypatch.setattr(catalog, "FOLDER", folder)
-    monkeypatch.chdir(tmp_path)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
     write_figure(folder, 3, parameters=PARAMETERS + "rounds = list(range(3))")
     write_figure(folder, 10, "not reproduced")
     return folder
@@ -77,6 +79,7 @@ def stop_midway(notebooks, arguments, number):
                 or (
                     sum(row[0] == "fig10_demo" for row in computed()) == 4
                     and len(list(Path().glob("figures/.afrelay/chunks/fig10*/*/*.npz"))) == 2
+                    and ("fig10" in arguments or Path("figures/record.json").exists())
                 )
             )
         )
@@ -96,7 +99,7 @@ def stop_midway(notebooks, arguments, number):
 def test_ctrl_c_stops_everything_and_the_same_command_resumes(notebooks, capsys):
     write_figure(notebooks, 3, parameters=PARAMETERS + "rounds = list(range(3))", before="jobs = 1")
     arguments = ["figures", "--realizations", "4", "--seed", "5", "-p", "powers=[1e-3]"]
-    status, said = stop_midway(notebooks, [*arguments, "--jobs", "2"], signal.SIGINT)
+    status, said = stop_midway(notebooks, [*arguments, "--jobs", "4"], signal.SIGINT)
     assert status == 130
     assert "fig3_demo: 100%" in said
     assert "run the same command again to resume" in said
@@ -112,7 +115,7 @@ def test_ctrl_c_stops_everything_and_the_same_command_resumes(notebooks, capsys)
         "Figure 10,GA is slow,a test,6.5,not reproduced",
     ]
     summary = capsys.readouterr().out
-    assert "Claims: 1 reproduced, 1 not reproduced\n  Figure 10, not reproduced: GA is slow\n" in summary
+    assert "  Figure 10: GA is slow\n      not reproduced\n  Every other claim that" in summary
     assert "fig3: no earlier numbers" in summary  # not compared with what its own first attempt published
 
     text = Path("figures/record.json").read_text()
@@ -163,7 +166,11 @@ def test_run_passes_typed_values_to_this_python_whatever_kernels_exist(notebooks
         "pathlib.Path(out, 'got.json').write_text(json.dumps([sys.prefix, links, file]))\n"
         "print('solved')"
     )
-    write_notebook(notebooks / "your_network.ipynb", "out = None\nlinks = []\nfile = ''", code)
+    write_notebook(
+        notebooks / "your_network.ipynb",
+        "if True:\n    %precision 3\nout = None\nlinks = []\nfile = ''",
+        code,
+    )
     text = "C:\\é \"a\" 'b' {c}=$(d)\n1e3"
     assert main(["run", "your_network", "-p", "links=[(0, 1)]", "-p", f"file={text}", "--out", "my {x}"]) == 0
     assert json.loads(Path("my {x}/got.json").read_text()) == [sys.prefix, [[0, 1]], text]
@@ -234,9 +241,12 @@ def test_your_network_prints_on_cp1252(tmp_path, monkeypatch):
         ("figures -p powers=0,10", "powers must be a value like [0, 10], not the text '0,10'"),
         ("figures -p powers=[0,10", "not a well-formed list"),
         ("figures -p out=there", "choose a folder with --out"),
-        ("figures --realizations 0", "realizations must be a whole number of at least 1"),
-        ("figures --seed=-1", "seed must be a whole number of at least 0"),
-        ("figures --scheduler nowhere", "must be an address such as"),
+        ("figures --realizations 0", "realizations must be at least 1"),
+        ("figures --seed=-1", "seed must be at least 0"),
+        ("figures -p seed=0.5", "seed must be a whole number"),
+        ("figures --jobs 0", "jobs must be at least 1"),
+        ("figures --scheduler 127.0.0.1:port", "an address is like tcp://"),
+        ("run broken.ipynb", "the parameters cell of broken.ipynb cannot be read"),
         ("figures --out mine.ipynb", "mine.ipynb"),
         ("run fig3", "use python -m afrelay figures fig3"),
         ("run absent", "neither a file nor a packaged notebook"),
@@ -246,6 +256,7 @@ def test_your_network_prints_on_cp1252(tmp_path, monkeypatch):
 )
 def test_bad_input_is_refused_before_anything_runs(notebooks, capsys, arguments, message):
     write_notebook(Path("mine.ipynb"), "", "")
+    write_notebook(Path("broken.ipynb"), "out = None\nseed = (", "")
     Path("notes.txt").write_text("text")
     assert main(arguments.split()) == 1
     assert message in capsys.readouterr().err
@@ -268,11 +279,12 @@ def test_a_file_that_cannot_be_updated_is_left_alone(notebooks, capsys, name, co
 
 
 def test_a_scheduler_needs_dask_and_an_answer(notebooks, capsys, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         arguments = ["figures", "--scheduler", f"tcp://127.0.0.1:{reserved.getsockname()[1]}"]
         assert main(arguments) == 1
-        assert f"no Dask scheduler answers at {arguments[-1]}" in capsys.readouterr().err
+        assert f"no Dask scheduler answers at {arguments[-1]!r}" in capsys.readouterr().err
         monkeypatch.setattr(needs, "find_spec", lambda name: None if name == "distributed" else name)
         assert main(arguments) == 1
         assert 'pip install ".[cluster]"' in capsys.readouterr().err
@@ -305,6 +317,31 @@ def test_the_command_ends_by_naming_each_verdict_that_changed(notebooks, capsys)
     assert endings[0].endswith("There were no earlier verdicts to compare with.\n")
     assert endings[1].endswith("All 1 verdicts agree with those that this run replaced.\n")
     assert endings[2].endswith("Figure 3: GA is slow\n      was reproduced\n      now partly\n")
+
+
+def test_figures_are_made_side_by_side_and_a_failure_stops_them_all(notebooks, capsys):
+    waiting = "import os, time\nwhile not os.path.exists('{}'): time.sleep(0.05)\n"
+    write_figure(
+        notebooks,
+        10,
+        before="import os; os.symlink(str(os.getpid()), 'pid'); os.mkdir('begun')\n"
+        + waiting.format("never"),
+    )
+    write_figure(notebooks, 3, before=waiting.format("begun") + "raise ValueError(f'{jobs} job')")
+    assert main(["figures", "--jobs", "2"]) == 1
+    assert "fig3_demo failed in cell [3]: ValueError: 1 job" in capsys.readouterr().err
+    assert not psutil.pid_exists(int(os.readlink("pid")))
+    assert not files("figures")
+
+
+def test_a_run_that_replaces_published_figures_says_how_to_get_them_back(notebooks, capsys):
+    arguments = ["figures", "--jobs", "1", "--out", str(notebooks.parent / "figures")]
+    write_figure(notebooks, 10, before="realizations = 1")
+    write_figure(notebooks, 3, before="raise ValueError")
+    assert main([*arguments, "fig10", "-p", "powers=[0, 10]"]) == 0
+    assert "git restore" not in capsys.readouterr().out
+    assert main([*arguments, "--seed", "1", "-p", "powers=[5]"]) == 1  # after fig10 was replaced
+    assert "(powers=[5], seed=1).\nTo get them back, run `git restore figures`" in capsys.readouterr().out
 
 
 def test_each_figure_replaces_only_its_own_times(notebooks):

@@ -10,6 +10,7 @@ from papermill.translators import translate_parameters
 from afrelay.command import CommandError, claims_table, values
 from afrelay.command import folder as folder_module
 from afrelay.command.agreement import compare
+from afrelay.command.display import NotebookLog
 from afrelay.command.folder import Folder
 from afrelay.parameters import assignments, check_parameters
 
@@ -138,8 +139,26 @@ def test_the_summary_says_when_a_run_is_too_small():
     lines = claims_table.summary(
         [claim("Theorem 1"), claim("Figure 3", "PWF is faster", "too small to judge")]
     )
-    assert lines[0] == "Claims: 1 reproduced, 1 too small to judge"
-    assert lines[-1] == "This run is too small to judge 1 of them: use more realizations."
+    assert lines[1:] == [
+        "  Every claim that this run judged is reproduced.",
+        "  This run is too small to judge 1 of the claims: use more realizations.",
+    ]
+
+
+def test_the_summary_lists_each_verdict_that_falls_short_and_no_measurement():
+    rows = [claim("Figure 8", "fast", "partly: not at saddles"), claim("Figure 3", "cheap", "measured")]
+    assert claims_table.summary(rows)[1:] == ["  Figure 8: fast\n      partly: not at saddles"]
+
+
+def test_a_notebooks_lines_are_shown_and_its_bar_becomes_a_phrase(capsys):
+    log = NotebookLog("fig6")
+    log.write("a warn")
+    log.write("ing\n\rFigure 6:   0%|  | 0/500 realizations, 00:00 so far, ? left ")
+    assert str(log) == "fig6"
+    log.write("\rFigure 6:  40%|# | 200/500 realizations, 50:00 so far, 1:15:00 left ")
+    assert str(log) == "fig6 40% (1:15:00 left)"
+    log.write("\rFigure 6: 100%\n")
+    assert capsys.readouterr().err == "a warning\nFigure 6: 100%\n"
 
 
 def test_no_file_is_published_unless_all_can_be(tmp_path):

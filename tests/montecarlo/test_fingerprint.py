@@ -59,6 +59,24 @@ def test_it_ignores_file_names_line_numbers_and_unused_variables():
     assert of("\n\n# a comment\n" + NOTEBOOK.replace('"one"', '"two"'), "other cell") == of(NOTEBOOK)
 
 
+@pytest.mark.parametrize(
+    "definition",
+    [
+        "class Gain:\n    level: float = 2",
+        "class Gain(typing.NamedTuple):\n    level: float = 2",
+        "class Gain(typing.TypedDict):\n    level: typing.Literal[2]\n    def of(self): return 2",
+        "@dataclasses.dataclass(frozen=True, slots=True)\nclass Gain:\n    level: float = 2",
+        "class Gain:\n    @functools.cache\n    def level(self, other: float) -> float: return 2",
+        "def Gain():\n    class Inner:\n        level: float = 2\n    return Inner",
+        "def Gain():\n    class Inner:\n        level = 2, 303\n        top = 303\n    return Inner",
+    ],
+)
+def test_a_class_may_move_but_not_change(definition):
+    source = f"import dataclasses, functools, typing\n{definition}\ndef experiment(indices): return Gain()"
+    assert of(source) == of("# a comment\n" + source) == of("\n" * 300 + source)
+    assert of(source) != of(source.replace("2", "4"))
+
+
 def test_it_is_the_same_in_other_processes_and_after_use():
     script = NOTEBOOK + (
         "import cloudpickle\n"

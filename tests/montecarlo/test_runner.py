@@ -1,8 +1,10 @@
 import os
 import signal
 import socket
+import sys
 import threading
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -85,6 +87,57 @@ def test_a_dask_cluster_gives_the_same_numbers_and_reports_errors(cluster, monke
     with pytest.raises(RuntimeError, match="other afrelay code"):
         monte_carlo(make_experiment(), 2, scheduler=cluster)
     assert_same_but_elsewhere(found, monte_carlo(make_experiment(), 7, chunk=2, jobs=1))
+
+
+def test_dask_gets_the_experiment_once_and_checks_afrelay_once(cluster):
+    distributed = pytest.importorskip("distributed")
+    channels = np.random.default_rng(0).normal(size=250_000)
+
+    def experiment(indices):
+        checked = sys.modules["afrelay.montecarlo.pickling"]._compared
+        kept = vars(distributed.get_worker()).setdefault("checks_seen", [])
+        kept.append(checked)
+        return {"x": channels[indices], "check": [id(checked)]}
+
+    tracemalloc.start()  # the scheduler is in this process too
+    try:
+        results = monte_carlo(experiment, 40, chunk=1, scheduler=cluster)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 20 * channels.nbytes
+    assert len(set(results["check"])) <= 3
+    np.testing.assert_equal(results["x"], channels[:40])
+
+
+@pytest.mark.parametrize("where", ["here", "processes", "dask", "resumed"])
+def test_masks_are_kept(where, request, tmp_path):
+    stop = tmp_path / "stop"
+
+    def experiment(indices):
+        if indices.start and stop.exists():
+            raise InterruptedError
+        x = np.array(indices, float)
+        return {
+            "whole": np.ma.masked_equal(x, 1),
+            "in one chunk": np.ma.masked_equal(x, 1) if 1 in indices else x,
+            "numbers": [np.ma.masked if value == 1 else value for value in x],
+            "nested": [([np.ma.masked_equal([value], 1)],) for value in x],
+            "plain": x,
+        }
+
+    options = {"chunk": 2, "jobs": 1 + (where == "processes"), "checkpoints": tmp_path / "kept"}
+    if where == "dask":
+        options["scheduler"] = request.getfixturevalue("cluster")
+    if where == "resumed":
+        stop.touch()
+        with pytest.raises(InterruptedError):
+            monte_carlo(experiment, 4, **options)
+        stop.unlink()
+    results = monte_carlo(experiment, 4, **options)
+    assert type(results.pop("plain")) is np.ndarray
+    for values in results.values():
+        assert values.ravel().tolist() == [0, None, 2, 3]
 
 
 def test_an_absent_scheduler_is_named(monkeypatch):

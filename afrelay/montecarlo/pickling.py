@@ -9,38 +9,44 @@ import io
 import pickle
 import sys
 import threading
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from importlib.util import spec_from_file_location
 from types import FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
 from afrelay.montecarlo import libraries
 from afrelay.montecarlo.origins import imported_by, is_library, is_users, names_in, users_modules
 
-_LeftOut = dict[
-    tuple[str, str], str
-]  # why a module's global cannot be pickled, which matters only if it is read
+# Why a module's global cannot be pickled, which matters only if it is read.
+_LeftOut = dict[tuple[str, str], str]
 _REBUILT = {"__builtins__", "__loader__", "__spec__", "__path__", "__warningregistry__"}
 _CACHED = type(functools.cache(len))
 _LOCKS: dict[type, Callable[[], Any]] = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_compared: object = None  # the run, and the number of modules, when this worker was last found alike
 
 
 class CannotSendError(RuntimeError):
     """Another process cannot run the experiment as this one would."""
 
 
-class Parcel(NamedTuple):
-    pickles: bytes  # the experiment, then (module, name, value) for each global, then None
+@dataclass(frozen=True)
+class PickledExperiment:
+    """An experiment, and what a worker must have in common with its sender."""
+
+    run: uuid.UUID
+    pickles: bytes  # the experiment, (module, name, value) for each global, None
     source: str
     state: dict[str, str]
     libraries: list[str]
     left_out: _LeftOut
 
 
-def pack(experiment: object) -> Parcel:
+def pickled(experiment: object) -> PickledExperiment:
     left_out: _LeftOut = {}
     with ExitStack() as registered:
         for module in users_modules():
@@ -49,40 +55,39 @@ def pack(experiment: object) -> Parcel:
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
         while True:
-            packer = _Packer(file := io.BytesIO())
+            pickler = _Pickler(file := io.BytesIO())
             try:
-                packer.write(experiment, left_out)
+                pickler.write(experiment, left_out)
                 break
             except Exception as error:
-                if packer.member is None:
+                if pickler.member is None:
                     raise CannotSendError(f"the experiment cannot be sent to workers ({error})") from error
-                left_out[packer.member] = str(error)
-    state = libraries.afrelay_state() | libraries.settings(packer.libraries.values())
-    return Parcel(file.getvalue(), libraries.SOURCE, state, list(packer.libraries), left_out)
+                left_out[pickler.member] = str(error)
+    state = libraries.afrelay_state() | libraries.settings(pickler.libraries.values())
+    return PickledExperiment(
+        uuid.uuid4(), file.getvalue(), libraries.SOURCE, state, list(pickler.libraries), left_out
+    )
 
 
 @contextmanager
-def unpacked(parcel: Parcel) -> Iterator[Any]:
+def unpickled(sent: PickledExperiment) -> Iterator[Any]:
     """The experiment, with its modules in place for the length of the block."""
-    if parcel.source != libraries.SOURCE:
+    if sent.source != libraries.SOURCE:
         raise CannotSendError("a worker runs other afrelay code: install the same everywhere, and restart")
     before = sys.modules.copy()
     missed: list[CannotSendError] = []
     try:
         try:
-            reader = pickle.Unpickler(io.BytesIO(parcel.pickles))
+            reader = pickle.Unpickler(io.BytesIO(sent.pickles))
             experiment = reader.load()
             for module, name, value in iter(reader.load, None):
-                if (module.__name__, name) in parcel.left_out:
-                    _refuse_reading(module, name, parcel.left_out[module.__name__, name], missed)
+                if (module.__name__, name) in sent.left_out:
+                    _refuse_reading(module, name, sent.left_out[module.__name__, name], missed)
                 else:
                     vars(module)[name] = value
         except Exception as error:
             raise CannotSendError(f"a worker cannot rebuild the experiment ({error!r})") from error
-        loaded = [sys.modules[name] for name in parcel.libraries if name in sys.modules]
-        for name, value in (libraries.afrelay_state() | libraries.settings(loaded)).items():
-            if parcel.state.get(name, value) != value:
-                raise CannotSendError(f"{name} was changed after import, and workers do not see that")
+        _require_same_state(sent)
         yield experiment
         if missed:  # the experiment caught it
             raise missed[0]
@@ -92,6 +97,17 @@ def unpacked(parcel: Parcel) -> Iterator[Any]:
                 del sys.modules[name]
                 if name in before:
                     sys.modules[name] = before[name]
+
+
+def _require_same_state(sent: PickledExperiment) -> None:
+    """Compare this worker with the sender. That is slow, so a run repeats it only after a new import."""
+    global _compared
+    if _compared != (now := (sent.run, len(sys.modules))):
+        loaded = [sys.modules[name] for name in sent.libraries if name in sys.modules]
+        for name, value in (libraries.afrelay_state() | libraries.settings(loaded)).items():
+            if sent.state.get(name, value) != value:
+                raise CannotSendError(f"{name} was changed after import, and workers do not see that")
+        _compared = now
 
 
 def _refuse_reading(module: ModuleType, name: str, cause: str, missed: list[CannotSendError]) -> None:
@@ -116,7 +132,7 @@ class _Globals:
         return vars, (self.module,)
 
 
-class _Packer(cloudpickle.Pickler):
+class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.globals_ref.update({id(vars(module)): _Globals(module) for module in users_modules()})
