@@ -22,7 +22,8 @@ from afrelay.primal.algorithms import ALGORITHMS, unmet_condition
 from afrelay.primal.settings import Settings
 
 LLDM = {f"lldm-{name}": name for name in ALGORITHMS}
-TOLERANCES = {"auto": phases.TOLERANCE, "barrier": barrier.TOLERANCE} | dict.fromkeys(LLDM, lldm.TOLERANCE)
+TOLERANCES = {"auto": phases.TOLERANCE} | dict.fromkeys(LLDM, lldm.TOLERANCE)
+TOLERANCES |= dict.fromkeys(barrier.CENTERING, barrier.TOLERANCE)
 
 
 def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
@@ -34,7 +35,7 @@ def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
     zero = isinstance(problem, RateProblem) and not all(limit.budget.all() for limit in problem.limits)
     zero_budget = "it needs positive budgets, and one is zero" if zero else None
     with_lldm = {method: zero_budget or reasons[name] for method, name in LLDM.items()}
-    return {"auto": None, **with_lldm, "barrier": zero_budget}
+    return {"auto": None, **with_lldm, **dict.fromkeys(barrier.CENTERING, zero_budget)}
 
 
 def require_fit(method: object, net: Network, problem: Problem) -> None:
@@ -98,8 +99,8 @@ def in_rounds(
         if scored:
             monitor.score_designs(everyone, outcome.vector)
         return outcome
-    if method == "barrier":
-        outcome = yield from barrier.barrier(batched, start, tolerance, settings, monitor)
+    if center := barrier.CENTERING.get(method):
+        outcome = yield from barrier.barrier(batched, start, center, tolerance, settings, monitor)
     else:
         outcome = yield from lldm.lldm(batched, start, ALGORITHMS[LLDM[method]], tolerance, settings, monitor)
     failure = Status.INFEASIBLE if isinstance(batched, MinPower) else Status.FAILED

@@ -129,7 +129,8 @@ def maximize_rate(
         limits: The constraints. Together they must bound every transmitting antenna.
         weights: One for each link, `(..., links)`. The default is 1.
         method: `"auto"`, our own solver; the paper's `"lldm-pwf"`, `"lldm-pwfi"`, `"lldm-pwf3"` or
-            `"lldm-ga"`; or `"barrier"`, a reconstruction of its baseline.
+            `"lldm-ga"`; or a reconstruction of its baseline: `"barrier"`, which steps the sources and the relays
+            in turn, or `"barrier-joint"`, which steps them together.
         starts: How many starting designs to run, keeping the best. The default is 8 for `auto`, or fewer on a
             huge network, and 1 for the other methods or with `initial`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective

@@ -1,7 +1,8 @@
 """The log-barrier baselines 1, 2 and 4.
 
 They are reconstructions: the paper takes them from Yu and Hua (2010), which we have not read. This is the
-textbook barrier method, whose centering uses the same Armijo gradient steps as GA.
+textbook barrier method, centered by Armijo gradient steps: over the sources and the relays in turn, as GA takes them,
+or over both at once, which is how we read the "joint search" of baseline 4.
 """
 
 from typing import NamedTuple
@@ -9,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.constrained.batched import BatchedProblem, MaxRate, gradient, measure
-from afrelay.constrained.inner import inner_round
+from afrelay.constrained.inner import Advance, inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.model.batch import put, take
 from afrelay.model.linalg import Array, ratio
 from afrelay.model.result import Status, statuses
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
-from afrelay.primal.ga import advance
-from afrelay.primal.lagrangian import first_state, restart
+from afrelay.primal.ga import GA, armijo_step
+from afrelay.primal.lagrangian import Objective, State, first_state, restart
 from afrelay.primal.settings import Settings
 
 TOLERANCE = 0.01
@@ -48,8 +49,23 @@ class Barrier(NamedTuple):
         return gradient(self.problem, forward, np.ones(len(multipliers)), multipliers, wanted)
 
 
+def joint_steps(objective: Objective, state: State, count: int, settings: Settings) -> State:
+    """`count` gradient steps, each of one size for the sources and the relays together."""
+    for _ in range(count):
+        state = armijo_step(objective, state, BOTH, settings, wanted=BOTH)
+    return state
+
+
+CENTERING: dict[str, Advance] = {"barrier": GA.advance, "barrier-joint": joint_steps}
+
+
 def barrier(
-    problem: BatchedProblem, start: Array, tolerance: float, settings: Settings, monitor: Monitor
+    problem: BatchedProblem,
+    start: Array,
+    center: Advance,
+    tolerance: float,
+    settings: Settings,
+    monitor: Monitor,
 ) -> Rounds:
     """From a strictly feasible start, run until the gap N / t and the gradient are within tolerance."""
     count, constraints = problem.bounds.shape
@@ -60,7 +76,7 @@ def barrier(
     multipliers = np.zeros(problem.bounds.shape)
     while len(active := monitor.running(~failed & (residual < tolerance), ~failed & ~stalled & (size > 0))):
         gap, before = constraints * objective.inverse_t[active], state.vector[active]
-        norm = inner_round(advance, objective, state, settings, monitor, active)
+        norm = inner_round(center, objective, state, settings, monitor, active)
         centered = norm <= settings.centering_goal * gap
         stalled[active] = (state.vector[active] == before).all(-1) & ~centered
         scored = active[centered | stalled[active] | monitor.due_for_scoring(active)]

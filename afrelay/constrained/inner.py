@@ -15,6 +15,8 @@ from afrelay.model.linalg import Array, layer_norm
 from afrelay.primal.lagrangian import Objective, State
 from afrelay.primal.settings import Settings
 
+Advance = Callable[[Any, State, int, Settings], State]  # takes some steps up an objective
+
 
 def scaled_gradient_norm(objective: Objective, state: State) -> Array:
     """The most that the objective would gain, to first order, if each layer's variables moved by their own norm."""
@@ -27,7 +29,7 @@ def scaled_gradient_norm(objective: Objective, state: State) -> Array:
 
 
 def inner_round(
-    advance: Callable[[Any, State, int, Settings], State],
+    advance: Advance,
     objective: Objective,
     state: State,
     settings: Settings,

@@ -18,7 +18,7 @@ class MethodStyle(NamedTuple):
     label: str
     color: str
     marker: str
-    dashes: str
+    dashes: Any  # one of matplotlib's line styles
 
     def line(self) -> dict[str, Any]:
         """The arguments of matplotlib's `plot`."""
@@ -34,7 +34,8 @@ METHOD_STYLES = {
 METHOD_STYLES |= {
     f"lldm-{name}": look._replace(label=f"LLDM with {look.label}") for name, look in METHOD_STYLES.items()
 }
-METHOD_STYLES["barrier"] = MethodStyle("Log barrier (reconstruction)", "#E69F00", "^", "-.")
+METHOD_STYLES["barrier"] = MethodStyle("Barrier, steps in turn", "#E69F00", "^", ":")
+METHOD_STYLES["barrier-joint"] = MethodStyle("Barrier, joint steps", "#4D4D4D", "x", (0, (5, 1, 1, 1, 1, 1)))
 METHOD_STYLES["auto"] = MethodStyle("auto (not from the paper)", "#000000", "X", ":")
 
 _SPARE = [("#7B3294", "P"), ("#56B4E9", "*"), ("#8C510A", "<"), ("#666666", ">")]

@@ -7,13 +7,16 @@ from scipy.optimize import minimize
 
 import afrelay as af
 from afrelay.constrained import lldm
+from afrelay.constrained.barrier import joint_steps
 from afrelay.constrained.batched import batch_problem
 from afrelay.constrained.repair import repaired
 from afrelay.model.network import rows_of, topology_of
 from afrelay.model.problem import checked
-from afrelay.primal.lagrangian import State
+from afrelay.primal.iteration import prepare
+from afrelay.primal.lagrangian import State, first_state
+from afrelay.primal.settings import Settings
 
-METHODS = ["lldm-pwf", "lldm-ga", "barrier"]
+METHODS = ["lldm-pwf", "lldm-ga", "barrier", "barrier-joint"]
 NET = af.b_mac([[2, 2], [1, 2], [2, 2]], 3)
 
 
@@ -85,7 +88,7 @@ def test_a_run_cut_short_is_feasible_and_says_so(method):
 def test_converged_multipliers_are_those_of_the_optimum(method):
     net = af.broadcast([[2], [2], [1, 1]], 3)
     limits = af.node_limits(net, 10) + af.total_limit(net, 100)
-    result = af.maximize_rate(net, limits, method=method)
+    result = af.maximize_rate(net, limits, method=method, max_work=20_000)
     polished = af.maximize_rate(net, limits, initial=result.design)
     assert result.converged.all()
     assert (result.residual < 0.01).all()
@@ -155,3 +158,14 @@ def test_inner_loops_lengthen_only_when_the_residual_stops_falling(pace, rounds)
         seen.append(now.rounds.item())
     assert seen[::3] == rounds
     assert now.alpha.item() == pytest.approx(0.25 if pace == 1 else 0.1)
+
+
+def test_a_joint_step_follows_the_whole_gradient():
+    net = af.broadcast([[2], [2], [1, 1]], 3)
+    problem = checked(net, af.LagrangianProblem(af.Cost(0.1, 0.1)))
+    objective, start = prepare(net, problem, rows_of(net), None, 0, Settings())
+    before = first_state(objective, start)
+    after = joint_steps(objective, before, 1, Settings())
+    sizes = (after.vector - start) / before.gradient
+    np.testing.assert_allclose(sizes, np.abs(sizes[:, :1]) * np.ones(sizes.shape), rtol=1e-8)
+    assert (after.value > before.value).all()
