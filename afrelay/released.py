@@ -17,7 +17,7 @@ MOVED: dict[str, tuple[list[str], dict[str, str]]] = {
     "experiments.drawing": (["plots.drawing"], {}),
     "experiments.figure_claims": (["released", "experiments.claims"], {}),
     "experiments.formulas": (["reference.formulas"], {}),
-    "experiments.parameters": (["command.parameters"], {}),
+    "experiments.parameters": (["parameters"], {}),
     "experiments.plots": (["plots.curves", "experiments.saving"], {}),
     "experiments.race": (["released", "experiments.comparison"], {}),
     "experiments.runner": (["montecarlo.runner"], {}),

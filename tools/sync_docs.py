@@ -10,7 +10,7 @@ from markdown_text import Rows, plain, table
 
 from afrelay.atomic import atomic_write
 from afrelay.command import record
-from afrelay.plots.races import percent
+from afrelay.experiments.race_results import percent
 from afrelay.plots.style import method_styles
 
 ROOT = Path(__file__).resolve().parents[1]

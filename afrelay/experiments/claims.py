@@ -4,24 +4,33 @@ Samples come by "metric/method", with a row for each realization, so every compa
 """
 
 from collections.abc import Sequence
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 
-from afrelay.experiments.paired import LEVEL
+from afrelay.experiments.race_results import Samples
 from afrelay.experiments.saving import save_claims
-from afrelay.experiments.speed_claims import fewer_iterations, less_time, lower_complexity, names
-from afrelay.experiments.standings import Samples
+from afrelay.experiments.speed_claims import (
+    fewer_iterations,
+    less_time,
+    lower_complexity,
+    share_lower,
+    verdict_from,
+)
+from afrelay.experiments.summaries import interval
 from afrelay.experiments.verdicts import (
-    Check,
+    MEASURED,
     Claim,
     always_below,
+    claim_from,
     judge,
     mean_between,
     ratio_between,
     share_at_least,
     verdicts,
 )
+from afrelay.model.linalg import Array
+from afrelay.plots.style import names
 
 __all__ = [
     "always_below",
@@ -45,46 +54,54 @@ Points = Sequence[str]  # the x values, in words
 
 SIMILAR = 0.05
 MOST = 0.95
-CHECKPOINTS = (10, 25, 50, 100, 200)
+JUDGED_AT, EARLIER = 200, (10, 25, 50, 100)  # iterations, beside the last one
+
+
+def _iterations(values: Array, *steps: int) -> list[int]:
+    """Those of the steps that these samples (draws, iterations + 1) reach, and the last."""
+    last = values.shape[1] - 1
+    return sorted({min(step, last) for step in (*steps, last)})
 
 
 def converges_faster(
     source: str, samples: Samples, method: str, rivals: Sequence[str], throughout: bool = False
 ) -> Claim:
-    """By the paper's own measure, the convergence error. `throughout` asks for a clear lead from the start."""
-    ours, checks = samples[f"gradient_norm/{method}"], []
-    steps = sorted({min(step, ours.shape[1] - 1) for step in CHECKPOINTS})
-    for rival, step in product(rivals, steps):
-        most = 1 if throughout or step == steps[-1] else LEVEL
-        theirs = samples[f"gradient_norm/{rival}"]
-        checks.append(
-            ratio_between(f"{method}/{rival} at iteration {step}", ours[:, step], theirs[:, step], most=most)
-        )
-    test = f"The ratio of mean convergence errors is under 1 at iteration {steps[-1]}, and under "
-    test += f"{1 if throughout else LEVEL:g} at iterations {', '.join(map(str, steps[:-1]))}"
+    """By the paper's own measure, the convergence error, draw by draw. `throughout` adds some early iterations."""
+    ours, signs, evidence = samples[f"gradient_norm/{method}"], [], []
+    steps = _iterations(ours, *EARLIER * throughout, JUDGED_AT)
+    for step in steps:
+        leads = {r: share_lower(ours[:, step], samples[f"gradient_norm/{r}"][:, step]) for r in rivals}
+        signs.append(min(lead.sign for lead in leads.values()))
+        shares = ", and ".join(f"than with {names(rival)} in {lead.text}" for rival, lead in leads.items())
+        evidence.append(f"At iteration {step:,}, the error is lower {shares}.")
+    test = "The convergence error is lower than each rival's in clearly over half of the runs, at each iteration named"
     claim = "has a lower error than {} throughout" if throughout else "converges faster than {}"
-    found = judge(source, f"{names(method)} {claim.format(names(*rivals))}", test, checks)
-    ahead_at_the_end = any(check.margin > 0 for check in checks[len(steps) - 1 :: len(steps)])
-    return (
-        found if ahead_at_the_end or found.verdict != "partly" else found._replace(verdict="not reproduced")
-    )
+    claim = f"{names(method)} {claim.format(names(*rivals))}"
+    return claim_from(source, claim, test, " ".join(evidence), verdict_from(signs), len(ours))
 
 
 def similar_steps(source: str, samples: Samples, method: str, rival: str) -> Claim:
-    """An order of complexity cannot be read off one size; this tests what it would mean at this one."""
-    seconds = samples[f"step_seconds/{method}"], samples[f"step_seconds/{rival}"]
-    check = ratio_between(f"{method}/{rival}", *seconds, least=1 / 3, most=3)
-    test = "The ratio of mean CPU times for one iteration is between 1/3 and 3"
-    claim = f"An iteration of {names(method)} costs about as much as one of {names(rival)}"
-    return judge(source, claim, test, [check])
+    """A measurement with no verdict, since an order of complexity cannot be read off one size of network."""
+    ours, theirs = samples[f"step_seconds/{method}"], samples[f"step_seconds/{rival}"]
+    claim = f"An iteration of {names(method)} has a similar order of complexity to one of {names(rival)}"
+    evidence = f"On this network it takes {ours.mean() / theirs.mean():.1f} times as much CPU time."
+    return claim_from(
+        source, claim, "None: one size of network shows no order", evidence, MEASURED, len(ours)
+    )
 
 
 def higher_objective(source: str, samples: Samples, method: str, rival: str) -> Claim:
-    """At the end of the plot."""
-    gain = samples[f"objective_nats/{method}"][:, -1] - samples[f"objective_nats/{rival}"][:, -1]
-    check = mean_between(f"{method} − {rival}, nats", gain, least=0)
-    test = "The mean difference at the last iteration is positive"
-    return judge(source, f"{names(method)} reaches a higher objective than {names(rival)}", test, [check])
+    """In the mean, which is what the paper plots."""
+    gain = samples[f"objective_nats/{method}"] - samples[f"objective_nats/{rival}"]
+    gains = {step: interval(gain[:, step]) for step in _iterations(gain, JUDGED_AT)}
+    signs = [int(g.low > 0 and g.count == len(gain)) - int(g.high < 0) for g in gains.values()]
+    evidence = " ".join(
+        f"At iteration {step:,}, the mean lead is {g.mean:.2f} nats ({g.low:.2f} to {g.high:.2f})."
+        for step, g in gains.items()
+    )
+    claim = f"{names(method)} reaches a higher objective than {names(rival)}"
+    test = "The 95% interval of the mean difference is above zero, at each iteration named"
+    return claim_from(source, claim, test, evidence, verdict_from(signs), len(gain))
 
 
 def climbs_to_stationary_point(source: str, samples: Samples, method: str) -> Claim:
@@ -107,37 +124,41 @@ def quickly_accurate(source: str, samples: Samples, method: str) -> Claim:
 
 
 def similar(source: str, samples: Samples, metric: str, methods: Sequence[str], points: Points) -> Claim:
-    """Every pair of methods, at every point."""
+    """The means of every pair of methods, at every point. The evidence also counts the draws that differ."""
     values, most = {method: samples[f"{metric}/{method}"].T for method in methods}, 1 + SIMILAR
     checks = [
-        ratio_between(f"{a}/{b} at {x}", values[a][i], values[b][i], 1 / most, most)
+        ratio_between(f"{names(a)} over {names(b)} at {x}", values[a][i], values[b][i], 1 / most, most)
         for a, b in combinations(methods, 2)
         for i, x in enumerate(points)
     ]
-    what = "sum power" if metric == "sum_power" else "sum rate"
     test = f"The ratio of means is within {SIMILAR:.0%} of 1, for each pair of methods at each point"
-    return judge(source, f"All methods reach a similar {what}", test, checks)
+    claim = f"All methods reach a similar {metric.removesuffix('_bits').replace('_', ' ')}"
+    found, stacked = judge(source, claim, test, checks), np.array(list(values.values()))
+    apart = ~(stacked.max(0) <= most * stacked.min(0))  # a failure counts as apart
+    counts = ", ".join(f"{count} at {x}" for count, x in zip(apart.sum(1), points, strict=True))
+    draws = f"Of {apart.shape[1]} draws, the methods end over {SIMILAR:.0%} apart in {counts}."
+    return found._replace(evidence=f"{found.evidence}. {draws}")
 
 
 def lldm_converges(
     source: str, samples: Samples, method: str, points: Points, at_saddles: bool = False
 ) -> Claim:
-    """§IV-A says so "under mild conditions". It is judged where the optimum is no saddle, or only `at_saddles`."""
+    """Judged without the runs whose optimum is a saddle of the Lagrangian, and with them; or only `at_saddles`."""
     converged = samples[f"converged/{method}"]
     saddle = samples.get(f"saddle/{method}", np.zeros_like(converged))
-    counted = saddle == at_saddles
-    checks = [
-        share_at_least(
-            f"{x}, {counted[:, i].sum()} of {len(counted)} draws", converged[counted[:, i], i], MOST
-        )
-        for i, x in enumerate(points)
-        if counted[:, i].any()
-    ] or [Check("no such draw", -np.inf, 0)]
-    claim = 'converges to a stationary point, "under mild conditions"'
-    claim = "converges where the optimum is a saddle of the Lagrangian" if at_saddles else claim
-    test = (
-        f"The residual (43) falls under 0.01 within the budget in {MOST:.0%} of the draws whose optimum is "
-        f"{'a' if at_saddles else 'no'} saddle of the Lagrangian"
+    groups = (
+        {"At saddles": saddle} if at_saddles else {"Without saddles": ~saddle, "With them": saddle | True}
     )
-    sized = [check._replace(realizations=len(counted) * bool(check.realizations)) for check in checks]
-    return judge(source, f"LLDM {claim}", test, sized)
+    holds, evidence = [], []
+    for name, counted in groups.items():
+        runs = {x: converged[counted[:, i], i] for i, x in enumerate(points) if counted[:, i].any()}
+        holds.append([each.mean() >= MOST for each in runs.values()] or [False])
+        counts = ", ".join(f"{each.sum()} of {len(each)} ({x})" for x, each in runs.items())
+        evidence.append(f"{name}, it converges in {counts or 'no run, as there is none'}.")
+    verdict = verdict_from([1 if held else -1 for group in holds for held in group])
+    if verdict == "partly" and all(holds[0]):
+        verdict += ": holds without saddles, but not with them"
+    claim = 'converges to a stationary point, "under mild conditions", which may exclude saddles'
+    claim = "converges where the optimum is a saddle of the Lagrangian" if at_saddles else claim
+    test = f"The residual (43) falls under 0.01 within the budget in {MOST:.0%} of each group of runs"
+    return claim_from(source, f"LLDM {claim}", test, " ".join(evidence), verdict, len(converged))

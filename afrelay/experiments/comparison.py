@@ -9,25 +9,34 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.scaling import preconditioners_for
-from afrelay.constrained.batched import MinPower, batch_problem
+from afrelay.auto.baselines import BASELINES, baseline
+from afrelay.auto.scaling import Preconditioners, preconditioners_for
+from afrelay.constrained.barrier import barrier
+from afrelay.constrained.batched import BatchedProblem, MinPower, batch_problem
 from afrelay.constrained.monitor import Monitor
-from afrelay.experiments.arrivals import POLISH, RaceMonitor, arrivals, charged_seconds
 from afrelay.experiments.own_methods import OwnMethod, OwnRun
-from afrelay.experiments.standings import Comparison
-from afrelay.methods import TOLERANCES, in_rounds, paper_start, require_fit
+from afrelay.experiments.quasi_newton import quasi_newton
+from afrelay.experiments.race_results import Comparison, price_samples
+from afrelay.experiments.time_to_accuracy import (
+    ACCURACIES,
+    POLISH,
+    RaceMonitor,
+    charged_seconds,
+    time_to_accuracy,
+)
+from afrelay.methods import LLDM, TOLERANCES, in_rounds, paper_start, require_fit
 from afrelay.model import checks
+from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, pad
 from afrelay.model.network import Network, topology_of
 from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem, checked, problem_rows
 from afrelay.model.result import Status
 from afrelay.model.stack import restore_design, unstack_point
-from afrelay.montecarlo.progress import report_progress
-from afrelay.primal.settings import Choices, chosen
+from afrelay.primal.settings import Choices, Tuned, chosen
 from afrelay.status_line import status_line
 
-ACCURACIES = (1e-2, 1e-3, 1e-4)
 BUDGET = 5000
+OUR_BARRIER = "barrier-lbfgs"  # a test of our own, which only a race runs
 
 
 def _by_name(methods: Any) -> dict[str, Any]:
@@ -41,14 +50,39 @@ def _by_name(methods: Any) -> dict[str, Any]:
     for name, method in methods.items():
         if not isinstance(name, str):
             raise TypeError(f"a method's name must be text, found {name!r}")
-        if name in TOLERANCES and method != name:
+        if name in ("auto", "barrier", *LLDM) and method != name:
             raise ValueError(f"{name!r} is the name of one of afrelay's methods: choose another")
     return dict(methods)
 
 
+def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) -> str | OwnMethod:
+    """The method, if it fits the problem. A textbook design becomes a function, like a user's own."""
+    if isinstance(method, str) and method in BASELINES:
+        if not isinstance(problem, RateProblem):
+            raise ValueError(f"baseline {method!r} does not fit: it is a design for a RateProblem")
+        return lambda net, problem, start: baseline(net, problem.limits, method, problem.weights)
+    if isinstance(method, str) and method not in (known := [*TOLERANCES, OUR_BARRIER, *BASELINES]):
+        raise ValueError(
+            f"method must be a function or one of {', '.join(map(repr, known))}, found {method!r}"
+        )
+    if not callable(method):
+        require_fit("barrier" if method == OUR_BARRIER else method, net, problem)
+    return method
+
+
+def common_start(
+    net: Network, problem: RateProblem | PowerProblem, seed: int
+) -> tuple[Realizations, BatchedProblem, Preconditioners, Array]:
+    """The problem as one batch, and the strictly feasible designs that every method begins from."""
+    rows = problem_rows(net, problem)
+    batched = batch_problem(net, problem, rows, topology_of(net).streams)
+    preconditioners = preconditioners_for(batched)
+    return rows, batched, preconditioners, paper_start(batched, preconditioners, seed, 0)
+
+
 def take_turns(runs: Sequence[tuple[Iterator[None], Monitor]]) -> None:
     """Give the next round to the method that has had the least time, so that the machine's drift falls on all alike."""
-    used, needed, going = np.zeros(len(runs)), np.ones(len(runs)), list(range(len(runs)))
+    used, going = np.zeros(len(runs)), list(range(len(runs)))
     while going:
         turn = min(going, key=used.__getitem__)
         (rounds, monitor), began = runs[turn], process_time()
@@ -56,10 +90,6 @@ def take_turns(runs: Sequence[tuple[Iterator[None], Monitor]]) -> None:
         if next(rounds, True):
             going.remove(turn)
         used[turn] += process_time() - began
-        spent = np.clip(monitor.work.max() / monitor.budget, 0.01, 1) if turn in going else 1
-        needed[turn] = used[turn] / spent**0.75  # rounds get cheaper as the batch thins out
-        if turn in going:  # a method that ends at once would otherwise promise too much
-            report_progress(min(used.sum() / needed.sum(), 1.3 * spent**0.75))
 
 
 @np.errstate(all="ignore")
@@ -74,56 +104,54 @@ def compare(
     accuracies: Sequence[float] = ACCURACIES,
     common_optimum: bool = False,
     progress: bool = True,
+    tuned: Tuned = None,
+    prices: Mapping[str, float] | None = None,
 ) -> Comparison:
     """Race methods on one batch from the same strictly feasible designs, to each of several accuracies.
 
     Args:
         net: The network. Its last batch axis is the realizations, and any before it are the points of a sweep.
         problem: `RateProblem(limits, weights)` or `PowerProblem(rates, cost)`.
-        methods: The names that `maximize_rate` takes, and your own methods; or a dict that names each.
+        methods: The names that `maximize_rate` and `baseline` take, `"barrier-lbfgs"`, and your own methods; or a dict
+            that names each.
             Yours is called once, as `method(net, problem, start)`, on the whole batch. It returns a `Design`, or
             yields one after each iteration. A design that breaks a constraint is repaired, and counted.
             One that leaves power unspent is scaled up, as ours are.
-            If it raises, the result reports that under its name.
+            If it raises, the result reports that under its name, with the traceback.
         budget: The most work for each run. Each design that your method yields is one unit.
         seed: Chooses the start.
-        settings: Changes to the constants of the paper's methods and the barrier, by name.
+        settings: Changes to the constants of the paper's methods and the barrier, by name, for all methods alike.
         accuracies: The relative distances from the optimum that runs are timed to.
         common_optimum: Time each run to the best optimum that any method led to, and not to its own.
         progress: As for `maximize_rate`.
+        tuned: Each method's own constants, `{method: {name: value}}`. `settings` overrides them.
+        prices: The CPU time of each method's unit of work, relative to any one's, for the rule on speed. Unless
+            all the methods compared have one, the rule measures them in this race.
     """
     if isinstance(problem, LagrangianProblem):
         raise TypeError("problem must be a RateProblem or a PowerProblem: for (40), use trace")
-    problem, named, settings = checked(net, problem), _by_name(methods), chosen(settings)
+    problem = checked(net, problem)
+    named = {name: _runnable(method, net, problem) for name, method in _by_name(methods).items()}
     budget, seed = checks.integer(budget, "budget", 1), checks.integer(seed, "seed", 0)
     levels = np.unique(checks.nonnegative(accuracies, "accuracies"))[::-1]
     if not 0 < levels[-1] <= levels[0] < 1:
         raise ValueError(f"accuracies must be fractions between 0 and 1, such as 0.01, found {accuracies}")
-    for method in named.values():
-        if not callable(method):
-            require_fit(method, net, problem)
 
-    topology, rows = topology_of(net), problem_rows(net, problem)
-    batched = batch_problem(net, problem, rows, topology.streams)
-    preconditioners = preconditioners_for(batched)
-    start = paper_start(batched, preconditioners, seed, 0)
-    monitors, own = {}, {}
+    rows, batched, preconditioners, start = common_start(net, problem, seed)
+    topology, point = topology_of(net), batched.model.layout.unpack(start)
+    monitors, own, samples = {}, {}, price_samples(prices, len(rows))
     runs: list[tuple[Iterator[None], Monitor]] = []
     for name, method in named.items():
+        rules = budget, levels[-1], seed, chosen(settings, tuned, name)
         if callable(method):  # its covariances may have full rank
-            wide, point = (
-                batch_problem(net, problem, rows, max(topology.tx)),
-                batched.model.layout.unpack(start),
-            )
-            vector = wide.model.layout.pack(
-                point._replace(factors=pad(point.factors, *[max(topology.tx)] * 2))
-            )
-            monitors[name] = RaceMonitor(wide, preconditioners, vector, budget, levels[-1], seed, settings)
+            wide = batch_problem(net, problem, rows, rank := max(topology.tx))
+            vector = wide.model.layout.pack(point._replace(factors=pad(point.factors, rank, rank)))
+            monitors[name] = RaceMonitor(wide, preconditioners, vector, *rules)
             design = restore_design(unstack_point(point, topology), rows)
             own[name] = OwnRun(partial(method, *deepcopy((net, problem)), design), rows, monitors[name])
             runs.append((own[name].rounds(), monitors[name]))
         else:
-            monitors[name] = RaceMonitor(batched, preconditioners, start, budget, levels[-1], seed, settings)
+            monitors[name] = RaceMonitor(batched, preconditioners, start, *rules)
             runs.append((_built_in(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():
@@ -134,14 +162,19 @@ def compare(
     for monitor in monitors.values():
         monitor.update_optimum()
     best = np.max([monitor.optimum for monitor in monitors.values()], axis=0)
-    samples: dict[str, Array] = {}
     for name, monitor in monitors.items():
         found = _measurements(monitor, best if common_optimum else monitor.optimum, levels)
-        if name in own:
+        if isinstance(problem, RateProblem) and (np.asarray(problem.weights) != 1).any():
+            found["weighted_sum_rate_bits"] = found["sum_rate_bits"]  # programs may read it by either name
+        if run := own.get(name):
             del found["converged"]
-            found |= {"repaired": own[name].repaired, "error": np.full(len(rows), own[name].error)}
-            if own[name].error:
-                warnings.warn(f"the method {name!a} raised {own[name].error}", stacklevel=3)
+            found["repaired"] = run.repaired
+            found["error"], found["traceback"] = (
+                np.full(len(rows), run.error),
+                np.full(len(rows), run.traceback),
+            )
+            if run.error:
+                warnings.warn(f"the method {name!a} raised {run.error}\n{run.traceback}", stacklevel=3)
         samples |= {f"{metric}/{name}": values for metric, values in found.items()}
     samples["accuracy"] = np.tile(levels, (len(rows), 1))
     draws = rows.shape[-1] if rows.shape else 1
@@ -150,10 +183,14 @@ def compare(
 
 def _built_in(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
     """The rounds of one of our methods. `auto` has no rounds, and so gets the tolerance of the polishing."""
-    tolerance = POLISH if method == "auto" else TOLERANCES[method]
-    outcome = yield from in_rounds(
-        method, monitor.preconditioners, start, tolerance, monitor.settings, monitor, scored=True
-    )
+    settings = monitor.settings
+    if method == OUR_BARRIER:
+        monitor.score_designs(np.arange(len(start)), start)
+        rounds = barrier(monitor.problem, start, quasi_newton, TOLERANCES["barrier"], settings, monitor)
+    else:
+        tolerance = POLISH if method == "auto" else TOLERANCES[method]
+        rounds = in_rounds(method, monitor.preconditioners, start, tolerance, settings, monitor, scored=True)
+    outcome = yield from rounds
     monitor.converged |= outcome.status == Status.CONVERGED
 
 
@@ -162,11 +199,11 @@ def _measurements(monitor: RaceMonitor, optimum: Array, accuracies: Array) -> di
     name, unit = (
         ("sum_power", -1.0) if isinstance(monitor.problem, MinPower) else ("sum_rate_bits", np.log(2))
     )
-    reached, seconds, _ = (column[:, 0] for column in arrivals(monitor, optimum, [0.01]))
+    reached, seconds, _ = (column[:, 0] for column in time_to_accuracy(monitor, optimum, [0.01]))
     return {
         name: np.where(np.isfinite(monitor.score), monitor.score / unit, np.nan),
         "cpu_seconds": charged_seconds(monitor, reached, seconds),
         "reached": reached,
         "converged": monitor.converged,
-        **arrivals(monitor, optimum, accuracies.tolist())._asdict(),
+        **time_to_accuracy(monitor, optimum, accuracies.tolist())._asdict(),
     }

@@ -1,28 +1,34 @@
 """Figures 3 to 5: the primal algorithms on (40), iteration by iteration."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from time import process_time
 
 import numpy as np
 
+from afrelay.experiments.quasi_newton import quasi_newton
+from afrelay.experiments.race_results import price_samples
 from afrelay.methods import require_fit
 from afrelay.model import checks
+from afrelay.model.batch import put, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, rows_of
 from afrelay.model.problem import LagrangianProblem, checked
 from afrelay.model.quantities import Cost
 from afrelay.model.result import Status, extend
-from afrelay.montecarlo.progress import report_progress
+from afrelay.model.start import random_point
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.iteration import TOLERANCE, iterate, prepare
-from afrelay.primal.lagrangian import Lagrangian, first_state
-from afrelay.primal.settings import Choices, Settings, chosen
+from afrelay.primal.lagrangian import Lagrangian, convergence_error, first_state
+from afrelay.primal.settings import Choices, Settings, Tuned, chosen
 
 LIMIT_ITERATIONS = 2000  # a run's limit is taken at convergence, or after this many
 TURNS, STEPS_A_TURN = 5, 10
+POLISH_ROUNDS, POLISH_STEPS, POLISHED = 10, 200, 1e-4  # of L-BFGS; and the convergence error at which it ends
 
 
-def _step_seconds(runs: dict[str, tuple[Lagrangian, Array]], settings: Settings) -> dict[str, float]:
+def _step_seconds(
+    runs: dict[str, tuple[Lagrangian, Array]], settings: dict[str, Settings]
+) -> dict[str, float]:
     """The CPU time of one iteration of one realization. The methods take turns, and no error is measured."""
     states = {
         method: ALGORITHMS[method].start(p, first_state(p, start)) for method, (p, start) in runs.items()
@@ -31,9 +37,23 @@ def _step_seconds(runs: dict[str, tuple[Lagrangian, Array]], settings: Settings)
     for _ in range(TURNS):
         for method, (problem, start) in runs.items():
             began = process_time()
-            states[method] = ALGORITHMS[method].advance(problem, states[method], STEPS_A_TURN, settings)
+            states[method] = ALGORITHMS[method].advance(
+                problem, states[method], STEPS_A_TURN, settings[method]
+            )
             seconds[method] += (process_time() - began) / (TURNS * STEPS_A_TURN * len(start))
     return seconds
+
+
+def polished_value(problem: Lagrangian, vector: Array, seed: int) -> Array:
+    """(B,): the optimum of (40) that L-BFGS reaches from these points, nudged so that a silent stream can grow."""
+    layout = problem.model.layout
+    nudge = layout.pack(random_point(problem.model.topology, layout.streams, seed, 1, len(vector)))
+    nudge *= 1e-3 * np.linalg.norm(vector, axis=1, keepdims=True) / np.linalg.norm(nudge[0])
+    state = first_state(problem, vector + nudge)
+    for _ in range(POLISH_ROUNDS):
+        if len(going := np.flatnonzero(convergence_error(problem.model, state.gradient) > POLISHED)):
+            put(state, going, quasi_newton(*take((problem, state), going), POLISH_STEPS, Settings()))
+    return state.value
 
 
 @np.errstate(all="ignore")
@@ -45,30 +65,39 @@ def trace(
     seed: int = 0,
     settings: Choices = None,
     to_limit: bool = False,
+    *,
+    tuned: Tuned = None,
+    prices: Mapping[str, float] | None = None,
 ) -> dict[str, Array]:
     """Run each method for all the iterations, from the same designs. Returns samples by "metric/method".
 
-    They are (realizations, iterations + 1), or (realizations,) for `failed`, `step_seconds` and `converged`.
+    `objective_nats`, `gradient_norm` and `work` are (realizations, iterations + 1). `optimum`, the local optimum that
+    the run leads to, is (realizations,), as are `failed`, `step_seconds` and `converged`.
     With `to_limit`, each run then goes on to its limit, which gives `objective_error` and decides `converged`.
+    `settings`, `tuned` and `prices` are as for `compare`.
     """
     checks.integer(iterations, "iterations", 1)
-    samples, posed, settings = {}, checked(net, LagrangianProblem(cost)), chosen(settings)
+    posed, samples = checked(net, LagrangianProblem(cost)), price_samples(prices, len(rows_of(net)))
     for method in methods:
         require_fit(method, net, posed)
-    runs = {method: prepare(net, posed, rows_of(net), None, seed, settings) for method in methods}
-    seconds = _step_seconds(runs, settings)
-    for done, (method, (problem, start)) in enumerate(runs.items()):
-        report_progress((done + 0.3) / (len(runs) + 0.3))
-        run = iterate(ALGORITHMS[method], problem, start, iterations, 0.0, settings)
-        values = extend(run.values, iterations + 1)
-        samples[f"objective_nats/{method}"] = values
-        samples[f"gradient_norm/{method}"] = extend(run.errors, iterations + 1)
-        samples[f"failed/{method}"] = run.status == Status.FAILED
-        samples[f"step_seconds/{method}"] = np.full(len(start), seconds[method])
-        samples[f"converged/{method}"] = run.errors[:, -1] < TOLERANCE
+    own = {method: chosen(settings, tuned, method) for method in methods}
+    runs = {method: prepare(net, posed, rows_of(net), None, seed, own[method]) for method in methods}
+    seconds = _step_seconds(runs, own)
+    for method, (problem, start) in runs.items():
+        run = iterate(ALGORITHMS[method], problem, start, iterations, 0.0, own[method])
+        values, vector = extend(run.values, iterations + 1), run.state.vector
+        found = {
+            "objective_nats": values,
+            "gradient_norm": extend(run.errors, iterations + 1),
+            "work": extend(run.work, iterations + 1),
+            "optimum": np.fmax(polished_value(problem, vector, seed), values.max(1)),
+            "failed": run.status == Status.FAILED,
+            "step_seconds": np.full(len(start), seconds[method]),
+            "converged": run.errors[:, -1] < TOLERANCE,
+        }
         if to_limit:
-            vector = run.state.vector
-            end = iterate(ALGORITHMS[method], problem, vector, LIMIT_ITERATIONS, TOLERANCE, settings)
-            samples[f"objective_error/{method}"] = np.abs(end.state.value[:, None] - values)
-            samples[f"converged/{method}"] = end.status == Status.CONVERGED
+            end = iterate(ALGORITHMS[method], problem, vector, LIMIT_ITERATIONS, TOLERANCE, own[method])
+            found["objective_error"] = np.abs(end.state.value[:, None] - values)
+            found["converged"] = end.status == Status.CONVERGED
+        samples |= {f"{metric}/{method}": each for metric, each in found.items()}
     return samples

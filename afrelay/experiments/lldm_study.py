@@ -2,46 +2,26 @@
 
 import numpy as np
 
-from afrelay.auto.lbfgs import Memory
-from afrelay.auto.scaling import preconditioners_for
-from afrelay.constrained.batched import BatchedProblem, batch_problem, gradient
+from afrelay.constrained.batched import BatchedProblem, gradient
 from afrelay.constrained.lldm import TOLERANCE, lldm
 from afrelay.constrained.monitor import Monitor
-from afrelay.experiments.arrivals import polish
-from afrelay.methods import LLDM, paper_start, require_fit, to_the_end
+from afrelay.experiments.comparison import common_start
+from afrelay.experiments.quasi_newton import quasi_newton
+from afrelay.experiments.time_to_accuracy import polish
+from afrelay.methods import LLDM, require_fit, to_the_end
 from afrelay.model import checks
-from afrelay.model.batch import choose, take
+from afrelay.model.batch import take
 from afrelay.model.linalg import Array
-from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_rows
+from afrelay.model.network import Network
+from afrelay.model.problem import PowerProblem, RateProblem, checked
 from afrelay.model.result import Status
-from afrelay.montecarlo.progress import report_progress
 from afrelay.primal.algorithms import ALGORITHMS
-from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated, restart
+from afrelay.primal.lagrangian import Algorithm, restart
 from afrelay.primal.settings import Choices, Settings, chosen
 
 UPWARD = 1e-6  # curvature above this share of the steepest downward one is no rounding or stopping error
 # Step 1 as printed: an inner loop has no limit, and ends at a hundredth of the residual (43).
 AS_PRINTED = {"inner_steps": 60, "inner_rounds": 10**9, "inner_goal": 1e-2, "patience": 10**9}
-REACH = 0.05  # the longest step, relative to the point, so that the search keeps to the nearest maximum
-
-
-def quasi_newton(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
-    """L-BFGS on (40). Where the Lagrangian is nearly flat, GA and PWF take too long to reach a stationary point."""
-    batch, size = state.vector.view(float).shape
-    memory, length = Memory.empty(batch, size, 30, float), np.ones(batch)
-    for iteration in range(count):
-        point, slope = state.vector.view(float), state.gradient.view(float)
-        step = memory.apply(slope)
-        length = np.fmin(length, REACH * np.sqrt(np.vecdot(point, point) / np.vecdot(step, step)))
-        step *= length[:, None]
-        trial = evaluated(problem, state, (point + step).view(complex))
-        change = slope - trial.gradient.view(float)
-        curvature, taken = np.vecdot(step, change), trial.value >= state.value
-        memory.remember(iteration, step, change, curvature, taken & (curvature > 0))
-        length = np.where(taken, np.where(curvature > 0, 1, 4 * length), length / 4)
-        state = choose(taken, trial, state)._replace(work=trial.work)
-    return state
 
 
 def is_saddle(batched: BatchedProblem, vector: Array, multipliers: Array) -> Array:
@@ -87,10 +67,7 @@ def run_lldm(
     algorithm = ALGORITHMS[LLDM[method]] if method in LLDM else Algorithm(restart, quasi_newton)
     if method == "lldm" and not isinstance(settings, Settings):
         settings = AS_PRINTED | (settings or {})
-    rows = problem_rows(net, problem)
-    batched = batch_problem(net, problem, rows, topology_of(net).streams)
-    preconditioners = preconditioners_for(batched)
-    start = paper_start(batched, preconditioners, seed, 0)
+    rows, batched, preconditioners, start = common_start(net, problem, seed)
     budget = checks.integer(budget, "budget", 1)
     early = budget if saddle_budget is None else checks.integer(saddle_budget, "saddle_budget", 1)
     monitor, saddle = Monitor(batched, start, budget), np.zeros(len(start), bool)
@@ -107,7 +84,6 @@ def run_lldm(
         if early <= monitor.work.max() < budget:
             find_saddles(np.flatnonzero(monitor.work >= 0.9 * early))
             monitor.work[saddle], early = budget, budget  # they forfeit the rest
-        report_progress(min(monitor.work[~saddle].max(initial=0) / 1.3 / (saddle_budget or budget), 0.9))
 
     outcome = to_the_end(lldm(batched, start, algorithm, TOLERANCE, chosen(settings), monitor), after_a_round)
     find_saddles(np.flatnonzero(~saddle))

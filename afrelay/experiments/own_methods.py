@@ -1,5 +1,6 @@
 """A user's own method, a plain function or a generator, as a runner in the race."""
 
+import traceback
 from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from afrelay.auto.scaling import times
 from afrelay.constrained.batched import measure
-from afrelay.experiments.arrivals import RaceMonitor
+from afrelay.experiments.time_to_accuracy import RaceMonitor
 from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array
 from afrelay.model.quantities import Design
@@ -19,12 +20,13 @@ OwnMethod = Callable[[Any, Any, Design], Design | Iterator[Design]]
 class OwnRun:
     """Each design that the method gives is one unit of work, and is scored like those of any other method.
 
-    `repaired` says for which realizations a scored design broke a constraint, and `error` what the method raised.
+    `repaired` says for which realizations a scored design broke a constraint, `error` what the method raised, and
+    `traceback` where.
     """
 
     def __init__(self, call: Callable[[], Any], rows: Realizations, monitor: RaceMonitor) -> None:
         self.call, self.rows, self.monitor = call, rows, monitor
-        self.repaired, self.error = np.zeros(len(rows), bool), ""
+        self.repaired, self.error, self.traceback = np.zeros(len(rows), bool), "", ""
 
     def rounds(self) -> Generator[None, None, None]:
         monitor, everyone, unscored = self.monitor, np.arange(len(self.rows)), None
@@ -45,7 +47,7 @@ class OwnRun:
             if not monitor.work.any():
                 raise ValueError("the method gave no design")
         except Exception as error:  # the other methods' results stand, and so do its own earlier designs
-            self.error = f"{type(error).__name__}: {error}"
+            self.error, self.traceback = f"{type(error).__name__}: {error}", traceback.format_exc()
         if unscored is not None:
             self._score(unscored)
 

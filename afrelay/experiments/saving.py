@@ -6,9 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from afrelay.atomic import write_csv
+from afrelay.experiments.race_results import Timing
 from afrelay.experiments.verdicts import Claim
 from afrelay.plots.curves import Row
-from afrelay.plots.races import Timing
 from afrelay.plots.style import save_figure
 
 
@@ -20,14 +20,15 @@ def save_claims(claims: Sequence[Claim], folder: str | Path, name: str) -> None:
 def save(
     folder: str | Path,
     name: str,
-    figure: Figure,
+    figure: Figure | None,
     table: Sequence[Row],
     claims: Sequence[Claim],
     timings: Sequence[Timing] = (),
 ) -> None:
-    """Write a figure, its table and its claims; and the `timings` of a race, for accuracy.csv."""
+    """Write a figure, if any, its table and its claims; and the `timings` of a race, for accuracy.csv."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    save_figure(figure, folder, name)
+    if figure is not None:
+        save_figure(figure, folder, name)
     write_csv(Path(folder, f"{name}.csv"), Row._fields, table)
     save_claims(claims, folder, name)
     if timings:

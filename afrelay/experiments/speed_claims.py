@@ -1,56 +1,71 @@
-"""The claims that one method needs less time, or fewer iterations, to reach the same accuracy."""
+"""The rule on speed, as docs/algorithms.md states it, and the claims that it judges."""
 
-from collections import Counter
+import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.command.claims_table import UNDECIDED
-from afrelay.experiments.comparison import ACCURACIES
-from afrelay.experiments.paired import LEVEL, OUTCOMES, STATISTICS, Ratio, median_ratio
-from afrelay.experiments.standings import Samples
-from afrelay.experiments.verdicts import Claim, judge_by_accuracy, verdict_on
+from afrelay.constrained.barrier import CENTERING
+from afrelay.experiments.race_results import Samples, costs_to_reach, percent
+from afrelay.experiments.summaries import interval
+from afrelay.experiments.time_to_accuracy import ACCURACIES, JUDGED, within
+from afrelay.experiments.verdicts import Claim, claim_from
 from afrelay.model.linalg import Array
-from afrelay.plots.races import percent
-from afrelay.plots.style import method_styles
-
-Ratios = dict[str, list[Ratio]]  # for each rival, at each point
-
-CLOSE = 1.1  # a verdict is a close call if the times, changed by this factor, would give another
+from afrelay.plots.style import names
 
 
-def names(*methods: str) -> str:
-    """Methods in words."""
-    return " and ".join(style.label for style in method_styles(methods).values())
+class Lead(NamedTuple):
+    """How one method stands against another."""
+
+    sign: int  # 1 if it is clearly ahead, −1 if it is clearly behind, and else 0
+    text: str
 
 
-def _verdict(outcomes: Counter[str]) -> str:
-    """One stray win is not enough. A comparison that our budget left unfinished counts for neither side."""
-    wins, counted = outcomes["faster"] + outcomes["ahead by work"], outcomes.total() - outcomes["unfinished"]
-    if counted <= outcomes["unfinished"] or (not wins and 2 * outcomes["undecided"] > counted):
-        return UNDECIDED
-    return verdict_on(wins, counted) if wins > outcomes["slower"] else "not reproduced"
+def share_lower(ours: Array, theirs: Array) -> Lead:
+    """The share of runs (draws, ...) in which ours is the lower number. A tie counts half.
+
+    The points of a sweep share their channels, so the 95% interval is over each draw's own share.
+    """
+    wins = (ours < theirs) + 0.5 * (ours == theirs)
+    share, low, high, _ = interval(wins.reshape(len(wins), -1).mean(1))
+    text = f"{share:.0%} of runs ({100 * max(low, 0):.0f} to {min(high, 1):.0%})"
+    return Lead(int(low > 0.5) - int(high < 0.5), text)
 
 
-def _judged(
-    ratios: Ratios, level: float, work: Ratios | None = None, by_work: bool = False
-) -> tuple[str, str]:
-    """The verdict at one accuracy, and its evidence, from the ratios against each rival."""
+def verdict_from(signs: Sequence[int]) -> str:
+    """From the sign of a claim each time that it is judged: with each barrier, or at each iteration."""
+    return "reproduced" if min(signs) > 0 else "not reproduced" if max(signs) < 0 else "partly"
 
-    def outcomes(drift: float) -> Counter[str]:
-        return Counter(
-            Ratio(*np.multiply(each, drift)).outcome(level, work[rival][point] if work and by_work else None)
-            for rival, listed in ratios.items()
-            for point, each in enumerate(listed)
-        )
 
-    parts, counts = [], outcomes(1)
-    for rival, listed in ratios.items():
-        in_work = f", and in work {' / '.join(map(str, work[rival]))}" if work else ""
-        parts.append(f"against {rival}, {' / '.join(map(str, listed))}{in_work}")
-    close = _verdict(outcomes(CLOSE)) != _verdict(outcomes(1 / CLOSE))
-    tally = ", ".join(f"{counts[outcome]} {outcome}" for outcome in OUTCOMES if counts[outcome])
-    return _verdict(counts), f"({tally}{'; a close call' * close}): " + "; ".join(parts)
+def _against(samples: Samples, method: str, rival: str, measure: str) -> Lead:
+    """The lead that is judged, in a sentence with those that are only shown."""
+
+    def lead(accuracy: float, measure: str) -> Lead:
+        return share_lower(*costs_to_reach(samples, [method, rival], accuracy, measure))
+
+    others = {f"to {percent(a)}": lead(a, measure) for a in samples["accuracy"][0, 0] if a != JUDGED}
+    if measure == "cost":
+        others["by CPU time"] = lead(JUDGED, "seconds")
+    shown = "".join(f"; {name}, {other.text.split()[0]}" for name, other in others.items())
+    sign, share = lead(JUDGED, measure)
+    outcome = ["slower", "no clear difference", "faster"][sign + 1]
+    return Lead(sign, f"Cheaper than {names(rival)} in {share}: {outcome}{shown}.")
+
+
+def _faster(
+    source: str, claim: str, samples: Samples, method: str, rivals: Sequence[str], measure: str = "cost"
+) -> Claim:
+    """A rival that is a gradient barrier stands for each one that was raced, and the claim is judged with each."""
+    others = [rival for rival in rivals if rival not in CENTERING]
+    barriers = [name for name in CENTERING if f"arrived/{name}" in samples and len(others) < len(rivals)]
+    leads = {rival: _against(samples, method, rival, measure) for rival in [*others, *(barriers or rivals)]}
+    fields = [[*others, barrier] for barrier in barriers] or [others]
+    verdict = verdict_from([min(leads[rival].sign for rival in field) for field in fields])
+    cost = "work times the method's price" if measure == "cost" else measure
+    test = f"Cheaper than each rival in clearly over half of the runs, in {cost} to {percent(JUDGED)} of the optimum"
+    evidence = " ".join(lead.text for lead in leads.values())
+    return claim_from(source, f"{names(method)} {claim}", test, evidence, verdict, len(samples["accuracy"]))
 
 
 def less_time(
@@ -59,60 +74,46 @@ def less_time(
     method: str,
     rivals: Sequence[str],
     points: Sequence[str],
-    level: float = LEVEL,
+    level: float = 1.2,
     statistic: str = "median",
     by_work: bool = True,
 ) -> Claim:
-    """In a race, against each rival at each of the `points`, which are the sweep's values in words."""
-    if statistic not in STATISTICS:
+    """In a race, at all `points` of the sweep together. The rule has no use for the last three arguments."""
+    if statistic not in ("median", "mean"):
         raise ValueError(f"statistic must be 'median' or 'mean', found {statistic!r}")
-
-    def ratios(cost: str, rival: str, column: int) -> list[Ratio]:
-        arrays = [samples[f"{metric}/{each}"] for each in (method, rival) for metric in (cost, "arrived")]
-        return [STATISTICS[statistic](*(a[:, point, column] for a in arrays)) for point in range(len(points))]
-
-    found = {}
-    for column, accuracy in enumerate(samples["accuracy"][0, 0]):
-        seconds, work = ({r: ratios(cost, r, column) for r in rivals} for cost in ("seconds", "work"))
-        found[percent(accuracy)] = _judged(seconds, level, work, by_work)
-    claim = "the least CPU time" if len(rivals) > 1 else f"less CPU time than the {names(*rivals).lower()}"
-    alternative = f", or under 1 with that of work under 1/{level:g}" * by_work
-    test = (
-        f"The {statistic} ratio of CPU times is under 1/{level:g}{alternative}, "
-        f"against {' and '.join(rivals)}, at each of {' / '.join(points)}"
-    )
-    return judge_by_accuracy(source, f"{names(method)} needs {claim}", test, found, len(samples["accuracy"]))
+    if (level, statistic, by_work) != (1.2, "median", True):
+        warnings.warn("level, statistic and by_work have no effect: the rule on speed is fixed", stacklevel=2)
+    named = ["the log barrier"] if set(rivals) <= set(CENTERING) else [names(rival) for rival in rivals]
+    claim = "needs the least CPU time" if len(named) > 1 else f"needs less CPU time than {named[0]}"
+    return _faster(source, claim, samples, method, rivals)
 
 
-def _iterations_needed(samples: Samples, method: str, rival: str, accuracy: float) -> Array:
-    """For two methods, the iterations to come this close to the lower of their final objectives."""
-    values = np.array([samples[f"objective_nats/{each}"] for each in (method, rival)])
-    goal = values[..., -1:].min(0)
-    return (values >= goal - accuracy * np.abs(goal)).argmax(-1)
-
-
-def _in_a_trace(
-    source: str, claim: str, samples: Samples, method: str, rivals: Sequence[str], timed: bool
-) -> Claim:
-    found, size = {}, len(samples[f"objective_nats/{method}"])
-    for accuracy in ACCURACIES:
-        ratios = {}
-        for rival in rivals:
-            costs = _iterations_needed(samples, method, rival, accuracy)
-            if timed:
-                costs = costs * [samples[f"step_seconds/{each}"] for each in (method, rival)]
-            ratios[rival] = [median_ratio(costs[0], np.ones(size, bool), costs[1], np.ones(size, bool))]
-        found[percent(accuracy)] = _judged(ratios, LEVEL)
-    cost = "CPU times" if timed else "iterations"
-    test = f"The median ratio of {cost} to the pair's lower final objective is under 1/{LEVEL:g}"
-    return judge_by_accuracy(source, f"{names(method)} {claim} than {names(*rivals)}", test, found, size)
+def as_race(samples: Samples, methods: Sequence[str]) -> Samples:
+    """The samples of `trace` as those of a race at one point: what each run used to reach each accuracy."""
+    race = {key: values for key, values in samples.items() if key.startswith("price/")}
+    for method in methods:
+        values = samples[f"objective_nats/{method}"]
+        optimum = samples.get(f"optimum/{method}", values.max(1))
+        close = np.stack([within(values, optimum[:, None], accuracy) for accuracy in ACCURACIES], 1)
+        steps = np.where(close.any(-1), close.argmax(-1), values.shape[1] - 1)
+        work = samples.get(f"work/{method}")
+        found = {
+            "arrived": close.any(-1),
+            "iterations": steps,
+            "work": steps if work is None else np.take_along_axis(work, steps, 1),
+            "seconds": steps * samples[f"step_seconds/{method}"][:, None],
+        }
+        race |= {f"{name}/{method}": each[:, None] for name, each in found.items()}
+    return race | {"accuracy": np.tile(ACCURACIES, (len(values), 1, 1))}
 
 
 def fewer_iterations(source: str, samples: Samples, method: str, rivals: Sequence[str]) -> Claim:
-    """To the same objective."""
-    return _in_a_trace(source, "needs fewer iterations", samples, method, rivals, timed=False)
+    """To the same accuracy, each from the optimum that its own run leads to."""
+    claim = f"needs fewer iterations than {names(*rivals)}"
+    return _faster(source, claim, as_race(samples, [method, *rivals]), method, rivals, "iterations")
 
 
 def lower_complexity(source: str, samples: Samples, method: str, rivals: Sequence[str]) -> Claim:
-    """To the same objective."""
-    return _in_a_trace(source, "has lower overall complexity", samples, method, rivals, timed=True)
+    """To the same accuracy, each from the optimum that its own run leads to."""
+    claim = f"has lower overall complexity than {names(*rivals)}"
+    return _faster(source, claim, as_race(samples, [method, *rivals]), method, rivals)

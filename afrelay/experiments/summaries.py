@@ -1,6 +1,7 @@
 """Means with 95% intervals, and the table that a figure is drawn from."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
 from afrelay.model.linalg import Array
-from afrelay.plots.curves import Row
+from afrelay.plots.curves import Row, as_list, rows_for
 
 
 class Interval(NamedTuple):
@@ -48,15 +49,21 @@ def ratio_interval(numerator: ArrayLike, denominator: ArrayLike) -> Interval:
 
 
 def tabulate(samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[float]) -> list[Row]:
-    """The table for these metrics, from samples (realizations, x) under the keys "metric/method"."""
-    points = list(x)
-    return [
-        Row(metric, key.removeprefix(f"{metric}/"), point, *interval(column))
-        for metric in metrics
-        for key, values in samples.items()
-        if key.startswith(f"{metric}/")
-        for point, column in zip(points, values.T, strict=True)
-    ]
+    """The table for these metrics, from samples (realizations, x) under the keys "metric/method", or "metric"."""
+    points, table = list(x), []
+    for metric, (key, values) in product(as_list(metrics), samples.items()):
+        if key == metric or key.startswith(f"{metric}/"):
+            shape = np.shape(values)
+            if not shape or (shape[1:] or (1,)) != (len(points),):
+                raise ValueError(
+                    f"samples[{key!r}] must have the shape (realizations, {len(points)}), with a column for each x, "
+                    f"found {shape}"
+                )
+            columns = zip(points, np.reshape(values, (shape[0], -1)).T, strict=True)
+            table += [
+                Row(metric, key.removeprefix(f"{metric}/"), at, *interval(each)) for at, each in columns
+            ]
+    return table
 
 
 def text_grid(lines: Mapping[str, Sequence[str]]) -> str:
@@ -69,7 +76,7 @@ def text_grid(lines: Mapping[str, Sequence[str]]) -> str:
 
 def text_table(table: Sequence[Row], metric: str, form: str, at: Sequence[float] | None = None) -> str:
     """The means of one metric in this number format, with a row for each method and a column for each x."""
-    rows = [row for row in table if row.metric == metric and (at is None or row.x in at)]
+    rows = [row for row in rows_for(table, metric) if at is None or row.x in at]
     most = max(row.count for row in table)
     lines = {metric: [f"{x:g}" for x in dict.fromkeys(row.x for row in rows)]}
     for row in rows:

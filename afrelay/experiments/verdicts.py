@@ -1,15 +1,16 @@
 """The judge: from measurements to a verdict on one of the paper's claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.command.claims_table import DEPENDS, TOO_SMALL
 from afrelay.experiments.summaries import Interval, interval, ratio_interval
 
 ENOUGH = 30  # realizations, below which no verdict is given
+TOO_SMALL = "too small to judge"
+MEASURED = "measured"  # in place of a verdict, for a number that tests no claim
 
 
 class Check(NamedTuple):
@@ -31,7 +32,7 @@ class Claim(NamedTuple):
 
 
 def _check(label: str, found: Interval, least: float, most: float, size: int, form: str) -> Check:
-    text = f"{label}: {found.mean:{form}} [{found.low:{form}}, {found.high:{form}}]"
+    text = f"{label}: {found.mean:{form}} ({found.low:{form}} to {found.high:{form}})"
     if found.count < size:  # a realization that failed is never dropped in the claim's favor
         return Check(f"{text}, and {size - found.count} failed", -np.inf, size)
     return Check(text, float(np.nan_to_num(min(found.low - least, most - found.high), nan=-np.inf)), size)
@@ -54,7 +55,7 @@ def ratio_between(
 def share_at_least(label: str, outcomes: ArrayLike, least: float) -> Check:
     """Holds if at least this share of the outcomes is true."""
     found = interval(np.asarray(outcomes, bool))
-    text = f"{label}: {found.mean:.0%} [{found.low:.0%}, {found.high:.0%}]"
+    text = f"{label}: {found.mean:.0%} ({100 * found.low:.0f} to {found.high:.0%})"
     return Check(text, found.mean - least + 0.5 / found.count**2, found.count)
 
 
@@ -65,37 +66,22 @@ def always_below(label: str, errors: ArrayLike, tolerance: float) -> Check:
     return Check(text, tolerance - worst if np.isfinite(worst) else -np.inf, np.size(errors))
 
 
-def verdict_on(held: int, parts: int) -> str:
-    return "reproduced" if held == parts else "partly" if held else "not reproduced"
-
-
-def _too_small(source: str, claim: str, test: str, size: int) -> Claim:
-    return Claim(source, claim, test, f"{size} realization(s), and a verdict needs {ENOUGH}", TOO_SMALL)
+def claim_from(source: str, claim: str, test: str, evidence: str, verdict: str, size: int) -> Claim:
+    """The row, unless it rests on too few realizations."""
+    if size < ENOUGH:
+        evidence, verdict = f"{size} realization(s), and a verdict needs {ENOUGH}", TOO_SMALL
+    return Claim(source, claim, test, evidence, verdict)
 
 
 def judge(source: str, claim: str, test: str, checks: Sequence[Check]) -> Claim:
     """`reproduced` if every check holds, `not reproduced` if none does, and `partly` otherwise."""
-    ranked, size = sorted(checks, key=lambda check: check.margin), min(check.realizations for check in checks)
-    held = sum(check.margin > 0 for check in checks)
+    held, size = sum(check.margin > 0 for check in checks), min(check.realizations for check in checks)
     evidence = "; ".join(check.evidence for check in checks)
     if len(checks) > 6:
-        evidence = f"{held} of {len(checks)} hold. Worst, {ranked[0].evidence}. Best, {ranked[-1].evidence}"
-    if size < ENOUGH:
-        return _too_small(source, claim, test, size)
-    return Claim(source, claim, test, evidence, verdict_on(held, len(checks)))
-
-
-def judge_by_accuracy(
-    source: str, claim: str, test: str, found: Mapping[str, tuple[str, str]], size: int
-) -> Claim:
-    """One claim from its verdict and evidence at each accuracy. Where the verdicts differ, it lists them."""
-    if size < ENOUGH:
-        return _too_small(source, claim, test, size)
-    each = {accuracy: verdict for accuracy, (verdict, _) in found.items()}
-    listed = ", ".join(f"{verdict} at {accuracy}" for accuracy, verdict in each.items())
-    verdict = f"{DEPENDS}: {listed}" if len(set(each.values())) > 1 else next(iter(each.values()))
-    evidence = " ".join(f"To {accuracy}, {verdict} {text}." for accuracy, (verdict, text) in found.items())
-    return Claim(source, claim, test, evidence, verdict)
+        worst = min(checks, key=lambda check: check.margin).evidence
+        evidence = f"{held} of {len(checks)} checks hold, and the worst is {worst}"
+    verdict = "reproduced" if held == len(checks) else "partly" if held else "not reproduced"
+    return claim_from(source, claim, test, evidence, verdict, size)
 
 
 def verdicts(claims: Sequence[Claim]) -> str:

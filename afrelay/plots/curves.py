@@ -16,6 +16,7 @@ LABELS = {
     "gradient_norm": "Convergence error (gradient norm)",
     "objective_error": "Objective error, nats",
     "sum_rate_bits": "Sum rate, bits per channel use",
+    "weighted_sum_rate_bits": "Weighted sum rate, bits per channel use",
     "sum_power": "Sum power, over the noise power",
     "cpu_seconds": "CPU time to within 1%, s",
 }
@@ -35,6 +36,29 @@ class Row(NamedTuple):
     count: int  # type: ignore[assignment]
 
 
+def as_list(metrics: str | Sequence[str]) -> list[str]:
+    return [metrics] if isinstance(metrics, str) else list(metrics)
+
+
+def rows_for(table: Sequence[Row], metric: str) -> list[Row]:
+    """One metric's rows, of which there must be some."""
+    if not (rows := [row for row in table if row.metric == metric]):
+        raise ValueError(
+            f"the table has no metric {metric!r}, only {list(dict.fromkeys(row.metric for row in table))}. tabulate "
+            f"takes it from samples of the shape (realizations, len(x)), under keys such as '{metric}/my method'"
+        )
+    return rows
+
+
+def use_log_scale(axes: Axes) -> None:
+    """A logarithmic y axis, with plain numbers if it spans under three decades."""
+    axes.set_yscale("log")
+    if np.log10(np.divide(*axes.get_ylim()[::-1])) < 3:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
+
+
 def _lower_bounds(axes: Axes, rows: list[Row], table: Sequence[Row], styles: dict[str, MethodStyle]) -> bool:
     """Put an arrow on each time that is a lower bound."""
     short = {(row.method, row.x) for row in table if row.metric == "reached" and row.mean < ARRIVED}
@@ -48,26 +72,25 @@ def _lower_bounds(axes: Axes, rows: list[Row], table: Sequence[Row], styles: dic
 
 def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
     """A line with its 95% band for each method."""
-    rows, most = [row for row in table if row.metric == metric], max(row.count for row in table)
+    rows, most = rows_for(table, metric), max(row.count for row in table)
     methods = list(dict.fromkeys(row.method for row in rows))
     for number, method in enumerate(methods):
         look = styles[method]
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
-        every = max(len(x) // 8, 1)
-        axes.plot(x, mean, markevery=(every * number // len(methods), every), mfc="none", **look.line())
+        staggered = (
+            (0.12 * number / len(methods), 0.12) if len(x) > 15 else None
+        )  # by distance along the line
+        axes.plot(x, mean, markevery=staggered, mfc="none", **look.line())
         floor = mean / 10 if metric in LOGARITHMIC else -np.inf  # a log axis cannot reach zero
         axes.fill_between(x, np.maximum(low, floor), high, color=look.color, alpha=0.15, linewidth=0)
-    axes.set_ylabel(LABELS[metric])
+    axes.set_ylabel(LABELS.get(metric) or metric.replace("$", r"\$"))
     if len(x) < 10:
         axes.set_xticks(x)
     if metric in LOGARITHMIC and any(row.mean > 0 for row in rows):
-        axes.set_yscale("log")
-        if np.log10(np.divide(*axes.get_ylim()[::-1])) < 3:
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-            axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
+        use_log_scale(axes)
     short = [row for row in rows if row.count < most]
-    notes = [f"{styles[r.method].label} at {r.x:g}: {most - r.count} not repairable" for r in short]
+    lost = "not repairable" if metric in LABELS else "not finite"
+    notes = [f"{styles[r.method].label} at {r.x:g}: {most - r.count} {lost}" for r in short]
     axes.text(0.03, 0.97, "\n".join(notes), transform=axes.transAxes, va="top", fontsize=7)
     if metric == "cpu_seconds" and _lower_bounds(axes, rows, table, styles):
         axes.set_ylim(top=1.5 * axes.get_ylim()[1])
@@ -75,14 +98,22 @@ def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, 
         axes.plot([], [], marker=r"$\uparrow$", markersize=8, color="0.3", linestyle="", label=label)
 
 
-def plot(table: Sequence[Row], metrics: Sequence[str], x_label: str, title: str) -> Figure:
-    """A panel for each metric, with 95% bands."""
-    styles = method_styles(row.method for row in table)
+def plot(
+    table: Sequence[Row], metrics: Sequence[str], x_label: str, title: str, log_x: bool = False
+) -> Figure:
+    """A panel for each metric, with 95% bands. A metric of your own is labeled with its name."""
+    metrics = as_list(metrics)
+    table = [row for row in table if row.x > 0 or not log_x]
+    styles = method_styles(row.method for metric in metrics for row in rows_for(table, metric))
     with plot_style():
         figure, panels = plt.subplots(1, len(metrics), figsize=(WIDTH, 3.5), squeeze=False)
         for axes, metric in zip(panels[0], metrics, strict=True):
+            if log_x:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
             draw_means(axes, table, metric, styles)
             axes.set_xlabel(x_label)
         figure.suptitle(f"{title} (mean of {max(row.count for row in table)}, with 95% bands)", fontsize=10)
-        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, handlelength=3)
+        lines = {str(line.get_label()): line for axes in panels[0] for line in axes.lines}
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, handlelength=3)
     return figure

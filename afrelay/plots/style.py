@@ -34,11 +34,14 @@ METHOD_STYLES = {
 METHOD_STYLES |= {
     f"lldm-{name}": look._replace(label=f"LLDM with {look.label}") for name, look in METHOD_STYLES.items()
 }
-METHOD_STYLES["barrier"] = MethodStyle("Barrier, steps in turn", "#E69F00", "^", ":")
-METHOD_STYLES["barrier-joint"] = MethodStyle("Barrier, joint steps", "#4D4D4D", "x", (0, (5, 1, 1, 1, 1, 1)))
+METHOD_STYLES["barrier"] = MethodStyle("Barrier with steps in turn", "#E69F00", "^", ":")
+METHOD_STYLES["barrier-joint"] = MethodStyle(
+    "Barrier with joint steps", "#4D4D4D", "x", (0, (5, 1, 1, 1, 1, 1))
+)
+METHOD_STYLES["barrier-lbfgs"] = MethodStyle("Barrier with L-BFGS", "#56B4E9", "+", (0, (8, 2)))
 METHOD_STYLES["auto"] = MethodStyle("auto (not from the paper)", "#000000", "X", ":")
 
-_SPARE = [("#7B3294", "P"), ("#56B4E9", "*"), ("#8C510A", "<"), ("#666666", ">")]
+_SPARE = [("#7B3294", "P", "-"), ("#56B4E9", "*", "--"), ("#8C510A", "<", "-."), ("#666666", ">", ":")]
 
 WIDTH = 7.16  # inches: two columns of an IEEE journal
 
@@ -47,9 +50,16 @@ def method_styles(methods: Iterable[str]) -> dict[str, MethodStyle]:
     """A line for each method. A user's own gets a spare one, and its name stays text."""
     spare = cycle(_SPARE)
     return {
-        name: METHOD_STYLES.get(name) or MethodStyle(name.replace("$", r"\$"), *next(spare), "-")
+        name: METHOD_STYLES.get(name) or MethodStyle(name.replace("$", r"\$"), *next(spare))
         for name in dict.fromkeys(methods)
     }
+
+
+def names(*methods: str) -> str:
+    """Methods in words, as they stand within a sentence."""
+    return " and ".join(style.label for style in method_styles(methods).values()).replace(
+        "Barrier", "the barrier"
+    )
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The choices that the paper leaves open. All are ours; docs/algorithms.md gives the reasons."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,8 +50,14 @@ class Settings:
 
 
 Choices = Settings | dict[str, Any] | None
+Tuned = Mapping[str, Mapping[str, Any]] | None  # each method's own changes
 
 
-def chosen(settings: Choices) -> Settings:
-    """The settings, which notebooks give as a dict of changes to the defaults."""
-    return settings if isinstance(settings, Settings) else Settings(**settings or {})
+def chosen(settings: Choices, tuned: Tuned = None, method: str = "") -> Settings:
+    """The settings, which notebooks give as a dict of changes to the defaults or to a method's `tuned` values."""
+    if not all(isinstance(changes, Mapping) for changes in (tuned or {}).values()):
+        raise ValueError(
+            f"tuned must hold a dict for each method, as {{method: {{name: value}}}}, found {tuned}"
+        )
+    own = (tuned or {}).get(method, {})
+    return settings if isinstance(settings, Settings) else Settings(**{**own, **(settings or {})})

@@ -8,8 +8,8 @@ from scipy import stats
 import afrelay as af
 from afrelay.constrained.monitor import Monitor
 from afrelay.experiments import claims, compare, run_lldm, save, trace
-from afrelay.experiments.arrivals import arrivals, charged_seconds
 from afrelay.experiments.summaries import interval, tabulate, text_table
+from afrelay.experiments.time_to_accuracy import charged_seconds, time_to_accuracy
 from afrelay.experiments.verdicts import always_below, judge, ratio_between
 from afrelay.plots.curves import plot
 from afrelay.primal.settings import Settings
@@ -44,7 +44,6 @@ def test_false_claims_are_not_reproduced():
         claims.converges_faster("", samples, "pwf", ["ga"]),
         claims.fewer_iterations("", samples, "pwf", ["ga"]),
         claims.lower_complexity("", samples, "pwf", ["ga"]),
-        claims.similar_steps("", samples, "pwf", "ga"),
         claims.higher_objective("", samples, "pwf", "ga"),
         claims.climbs_to_stationary_point("", samples, "pwf"),
         claims.quickly_accurate("", samples, "pwf"),
@@ -53,7 +52,9 @@ def test_false_claims_are_not_reproduced():
         judge("", "", "", [always_below("", np.r_[np.zeros(49), 1e-3], 1e-8)]),
         judge("", "", "", [always_below("", np.r_[np.zeros(49), np.nan], 1e-8)]),
     ]
-    assert [claim.verdict for claim in judged] == ["not reproduced"] * 11
+    assert [claim.verdict for claim in judged] == ["not reproduced"] * 10
+    steps = claims.similar_steps("", samples, "pwf", "ga")
+    assert (steps.verdict, "5.0 times" in steps.evidence) == ("measured", True)
 
 
 def test_a_failed_realization_counts_against_a_claim():
@@ -75,7 +76,7 @@ def test_one_run_gives_every_accuracy_and_a_mean_charges_the_whole_budget():
         (np.array([0]), np.array([-10.09]), np.array([0.7]), np.array([30])),
         (np.array([0, 1]), np.array([-10.0, -10.2]), np.array([2.0, 1.0]), np.array([70, 60])),
     ]
-    found = arrivals(monitor, np.full(3, -10.0), [0.03, 0.01, 0.001])
+    found = time_to_accuracy(monitor, np.full(3, -10.0), [0.03, 0.01, 0.001])
     assert found.arrived.tolist() == [[True, True, True], [True, False, False], [False] * 3]
     assert found.work.tolist() == [[5, 30, 70], [60, 100, 100], [50] * 3]
     charged = charged_seconds(monitor, found.arrived[:, 1], found.seconds[:, 1])
@@ -155,3 +156,72 @@ def test_a_design_that_cannot_be_repaired_is_counted_and_shown(tmp_path):
     for kind in ("pdf", "png", "csv"):
         assert (tmp_path / f"a/fig.{kind}").read_bytes() == (tmp_path / f"b/fig.{kind}").read_bytes()
     assert (tmp_path / "a/fig.csv").read_text().startswith("metric,method,x,mean,low,high,count\n")
+
+
+def test_similar_means_do_not_hide_the_draws_that_differ():
+    samples = {f"sum_power/{method}": np.ones((100, 2)) for method in ("pwf", "ga")}
+    samples["sum_power/pwf"][:7, 0] = 1.06
+    claim = claims.similar("", samples, "sum_power", ["pwf", "ga"], POINTS)
+    assert claim.verdict == "reproduced"
+    assert "over 5% apart in 7 at 0 dB, 0 at 10 dB" in claim.evidence
+
+
+def test_lldm_is_judged_without_saddles_and_with_them():
+    saddle = np.arange(40)[:, None] < [0, 10]
+    claim = claims.lldm_converges("", {"saddle/lldm": saddle, "converged/lldm": ~saddle}, "lldm", POINTS)
+    assert claim.verdict == "partly: holds without saddles, but not with them"
+    assert "30 of 30 (10 dB). With them, it converges in 40 of 40 (0 dB), 30 of 40 (10 dB)" in claim.evidence
+    samples = {"saddle/lldm": saddle, "converged/lldm": saddle | True}
+    assert claims.lldm_converges("", samples, "lldm", POINTS).verdict == "reproduced"
+
+
+def test_a_short_trace_is_polished_to_the_water_filling_optimum():
+    gains, price = np.array([4.0, 1.0, 0.05]), 0.1
+    net = af.Network([np.diag(np.sqrt(gains))[None]], [[3], [3]], [(0, 0)])
+    powers = np.maximum(1 / price - 1 / gains, 0)
+    best = np.sum(np.log1p(gains * powers) - price * powers)
+    samples = trace(net, af.Cost(price), ["ga"], 2)
+    assert samples["objective_nats/ga"][0, -1] < 0.99 * best
+    assert samples["optimum/ga"] == pytest.approx([best], rel=1e-7)
+
+
+def test_each_method_has_its_own_constants_and_settings_override_them():
+    net = af.broadcast([[2], [2], [1, 1]], 2)
+    problem, methods = af.RateProblem(af.node_limits(net, 10)), ["barrier", "barrier-joint"]
+
+    def rates(**options):
+        race = compare(net, problem, methods, 30, **options)
+        return np.array([race[f"sum_rate_bits/{method}"].sum() for method in methods])
+
+    usual, tuned = rates(), {"barrier": {"barrier_gap": 1}}
+    assert (rates(tuned=tuned) == usual).tolist() == [False, True]
+    assert (rates(tuned=tuned, settings={"barrier_gap": 0.25}) == usual).all()
+    with pytest.raises(ValueError, match="tuned must"):
+        rates(tuned={"barrier_gap": 1})
+    with pytest.raises(ValueError, match="prices must"):
+        rates(prices={"barrier": 0})
+
+
+def test_the_barrier_centered_by_lbfgs_reaches_the_optimum():
+    net = af.broadcast([[2], [2], [1, 1]], 3)
+    problem = af.RateProblem(af.node_limits(net, 10))
+    race = compare(net, problem, ["barrier-lbfgs"], settings={"inner_steps": 40})
+    assert race["arrived/barrier-lbfgs"].all()
+
+
+def test_a_metric_of_your_own_is_tabulated_and_plotted():
+    values = np.arange(6.0).reshape(3, 2)
+    table = tabulate({"cost in $/mine": values, "outage": values > 2}, ["cost in $", "outage"], [0, 10])
+    assert [row.mean for row in table] == pytest.approx([2, 3, 1 / 3, 2 / 3])
+    figure = plot(table, ["cost in $", "outage"], "x", "Title")
+    figure.canvas.draw()
+    assert [axes.get_ylabel() for axes in figure.axes] == [r"cost in \$", "outage"]
+    assert [text.get_text() for text in figure.legends[0].texts] == ["mine", "outage"]
+    plt.close(figure)
+    assert tabulate({"gain/mine": values[:, 0]}, ["gain"], [5])[0].mean == 2
+    for wrong in values.T, values[:, 0], np.ones((3, 2, 2)):
+        with pytest.raises(ValueError, match=r"'gain/mine'.*shape \(realizations, 2\).*found \("):
+            tabulate({"gain/mine": wrong}, ["gain"], [0, 10])
+    for show in lambda: plot(table, ["gain"], "x", "Title"), lambda: text_table(table, "gain", "g"):
+        with pytest.raises(ValueError, match=r"no metric 'gain', only .*'outage'.*'gain/my method'"):
+            show()

@@ -1,5 +1,6 @@
 """A user's own method in a race, on one link whose answers are known: only the first of its two antennas is heard."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -134,3 +135,30 @@ def test_a_method_that_changes_its_start_harms_no_other():
     assert race.errors == {}
     for key in "sum_rate_bits/idle", "sum_rate_bits/ga", "work/ga":
         np.testing.assert_array_equal(race[key], alone[key])
+
+
+def test_the_traceback_shows_the_line_that_raised():
+    with pytest.warns(UserWarning, match="in at_once"):
+        race = compare(NET, P1, [at_once, optimal])
+    assert list(race.tracebacks) == ["at_once"]
+    assert 'raise KeyError("typo")' in race.tracebacks["at_once"]
+
+
+def test_a_weighted_sum_rate_is_called_so():
+    race = compare(NET, af.RateProblem(P1.limits, weights=[2]), [optimal])
+    np.testing.assert_allclose(race["weighted_sum_rate_bits/optimal"][:, 0], 2 * BEST[P1][1], rtol=1e-5)
+    np.testing.assert_array_equal(race["sum_rate_bits/optimal"], race["weighted_sum_rate_bits/optimal"])
+    figure = race.plot()
+    assert figure.axes[0].get_ylabel().startswith("Weighted sum rate")
+    plt.close(figure)
+    assert ["weighted" in str(each) for each in (race, compare(NET, P1, [optimal]))] == [True, False]
+
+
+def test_baselines_race_by_name():
+    race = compare(NET, P1, {"naive": "naive", "modes": "svd", "mmse": optimal})
+    np.testing.assert_allclose(race["sum_rate_bits/naive"][:, 0], np.log2(1 + 1.5 * GAINS))
+    assert_optimal(race, "modes")
+    with pytest.raises(ValueError, match="design for a RateProblem"):
+        compare(NET, P2, ["svd"])
+    with pytest.raises(ValueError, match=r"'auto'.*'zero-forcing'.*found 'zf'"):
+        compare(NET, P1, ["zf"])

@@ -2,17 +2,66 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from afrelay.experiments.summaries import tabulate, text_grid
+from afrelay.experiments.time_to_accuracy import JUDGED
 from afrelay.model.linalg import Array
 from afrelay.plots.curves import Row
-from afrelay.plots.races import Timing, percent, plot_race
+from afrelay.plots.races import plot_race
 
 Samples = Mapping[str, Array]
+
+OBJECTIVES = ("sum_power", "weighted_sum_rate_bits", "sum_rate_bits")
+
+
+class Timing(NamedTuple):
+    """A row of accuracy.csv: the share of runs that arrived, and the medians of what they needed."""
+
+    x: float
+    method: str
+    accuracy: float
+    reached: float
+    work: float
+    cpu_seconds: float
+    lower_bound: bool  # whether runs that did not arrive may hide larger medians
+
+
+def percent(accuracy: float) -> str:
+    return f"{100 * accuracy:g}%"
+
+
+def price_samples(prices: Mapping[str, float] | None, runs: int) -> dict[str, Array]:
+    """The methods' prices as samples, so that they stay with the work that they apply to."""
+    if not all(0 < price < np.inf for price in (prices or {}).values()):
+        raise ValueError(f"prices must be positive numbers, found {prices}")
+    return {f"price/{method}": np.full(runs, float(price)) for method, price in (prices or {}).items()}
+
+
+def seconds_per_work(samples: Samples, method: str, accuracy: float = JUDGED) -> float:
+    """The measured CPU time of one unit of a method's work, on the way to this accuracy."""
+    column = samples["accuracy"][0, 0].tolist().index(accuracy)
+    seconds, work = (samples[f"{metric}/{method}"][..., column].sum() for metric in ("seconds", "work"))
+    return float(seconds / max(work, 1))
+
+
+def costs_to_reach(samples: Samples, methods: Sequence[str], accuracy: float, measure: str) -> list[Array]:
+    """For each method (draws, points): what each run used to reach an accuracy, or infinity if it never did.
+
+    The `measure` is "seconds", "iterations", "work", or "cost", which is work times the method's price.
+    """
+    if accuracy not in (accuracies := samples["accuracy"][0, 0].tolist()):
+        raise ValueError(f"the race must have {accuracy:g} among its accuracies, found {accuracies}")
+    priced, costs = all(f"price/{method}" in samples for method in methods), []
+    for method in methods:
+        used = samples[f"{'work' if measure == 'cost' else measure}/{method}"]
+        if measure == "cost":
+            used = used * (samples[f"price/{method}"].max() if priced else seconds_per_work(samples, method))
+        costs.append(np.where(samples[f"arrived/{method}"], used, np.inf)[..., accuracies.index(accuracy)])
+    return costs
 
 
 class Comparison(Mapping[str, Array]):
@@ -27,7 +76,7 @@ class Comparison(Mapping[str, Array]):
         self._samples = dict(samples)
         self.accuracies: list[float] = samples["accuracy"][0, 0].tolist()
         self.methods = [key.partition("/")[2] for key in samples if key.startswith("arrived/")]
-        self.objective = "sum_power" if f"sum_power/{self.methods[0]}" in samples else "sum_rate_bits"
+        self.objective = next((n for n in OBJECTIVES if f"{n}/{self.methods[0]}" in samples), OBJECTIVES[-1])
         points = samples["accuracy"].shape[1]
         self.x = list(range(points) if x is None else x)
         if len(self.x) != points:
@@ -45,7 +94,7 @@ class Comparison(Mapping[str, Array]):
     @property
     def table(self) -> list[Row]:
         """The means, as in a figure's CSV."""
-        return tabulate(self, [self.objective, "cpu_seconds", "reached", "converged", "repaired"], self.x)
+        return tabulate(self, [*OBJECTIVES, "cpu_seconds", "reached", "converged", "repaired"], self.x)
 
     def timing(self, method: str, point: int, column: int) -> Timing:
         """The medians at one point of the sweep and one accuracy."""
@@ -70,9 +119,32 @@ class Comparison(Mapping[str, Array]):
         raised = {m: [str(e) for e in self.get(f"error/{m}", np.array([])).flat if e] for m in self.methods}
         return {method: dict(Counter(messages)) for method, messages in raised.items() if messages}
 
-    def plot(self, x_label: str = "Point of the sweep", title: str = "The race") -> Figure:
-        """The figure in the form of Figures 6 to 8."""
-        return plot_race(self.table, self.timings, self.objective, x_label, title)
+    @property
+    def tracebacks(self) -> dict[str, str]:
+        """For each of your methods that raised, the traceback of its first exception."""
+        return {method: str(next(filter(None, self[f"traceback/{method}"].flat))) for method in self.errors}
+
+    def plot(
+        self,
+        x_label: str = "Point of the sweep",
+        title: str = "The race",
+        methods: Sequence[str] | None = None,
+    ) -> Figure:
+        """The figure in the form of Figures 6 to 8, for all `methods` or some. Without prices, a cost is CPU time."""
+        methods = methods or self.methods
+        accuracy = min(self.accuracies, key=lambda accuracy: abs(np.log(accuracy / JUDGED)))
+        if all(f"price/{method}" in self for method in methods):
+            label, costs = (
+                "Median cost, in passes\nover the network",
+                costs_to_reach(self, methods, accuracy, "cost"),
+            )
+        else:
+            seconds = costs_to_reach(self, methods, accuracy, "seconds")
+            label, costs = "Median CPU time, ms", [1000 * each for each in seconds]
+        means = [row for row in tabulate(self, [self.objective], self.x) if row.method in methods]
+        return plot_race(
+            means, dict(zip(methods, costs, strict=True)), x_label, label, percent(accuracy), title
+        )
 
     def __repr__(self) -> str:
         blocks = []

@@ -17,6 +17,8 @@ from afrelay.model.linalg import Array
 from afrelay.model.result import Status
 from afrelay.primal.settings import Settings
 
+ACCURACIES = (1e-2, 1e-3, 1e-4)
+JUDGED = 1e-3  # the accuracy of the rule on speed. The others are only shown.
 POLISH = 1e-4  # the KKT residual of a polished optimum, which is then accurate to about 1e-7
 FIRST_POLISH = (
     1000  # the latest work at which runs get a provisional optimum, so that those that arrive can stop
@@ -42,8 +44,8 @@ def within(scores: Array, optimum: Array, accuracy: float) -> Array:
     return np.isfinite(optimum) & (scores >= optimum - accuracy * np.abs(optimum))
 
 
-class Arrivals(NamedTuple):
-    """(B, accuracies). A run that did not arrive is censored: it has the seconds and the work that it used."""
+class TimeToAccuracy(NamedTuple):
+    """(B, accuracies). A run that did not arrive has the seconds and the work that it used."""
 
     arrived: Array
     seconds: Array
@@ -115,7 +117,7 @@ class RaceMonitor(Monitor):
         return index[found.status != Status.CONVERGED]
 
 
-def arrivals(monitor: Monitor, optimum: Array, accuracies: Sequence[float]) -> Arrivals:
+def time_to_accuracy(monitor: Monitor, optimum: Array, accuracies: Sequence[float]) -> TimeToAccuracy:
     """The first scored design of each run that is within each accuracy of the optimum."""
     seconds, work = (
         np.repeat(used[:, None], len(accuracies), axis=1) for used in (monitor.seconds, monitor.work)
@@ -126,7 +128,7 @@ def arrivals(monitor: Monitor, optimum: Array, accuracies: Sequence[float]) -> A
             first = within(scores, optimum[index], accuracy) & ~arrived[index, column]
             place = index[first], column
             arrived[place], seconds[place], work[place] = True, elapsed[first], done[first]
-    return Arrivals(arrived, seconds, work)
+    return TimeToAccuracy(arrived, seconds, work)
 
 
 def charged_seconds(monitor: Monitor, arrived: Array, seconds: Array) -> Array:
