@@ -10,13 +10,13 @@ from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.auto.slopes import with_zero_bounds
 from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.constrained import barrier, lldm
-from afrelay.constrained.batched import BatchedProblem, MinPower
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.constrained.repair import score
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
-from afrelay.model.problem import LagrangianProblem, PowerProblem, Problem, RateProblem, costs_of
+from afrelay.model.problem import LagrangianProblem, Problem, costs_of, fixed_weights
 from afrelay.model.result import Status
 from afrelay.primal.algorithms import ALGORITHMS, unmet_condition
 from afrelay.primal.settings import Settings
@@ -28,14 +28,22 @@ TOLERANCES |= dict.fromkeys(barrier.CENTERING, barrier.TOLERANCE)
 
 def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
     """For each method of this kind of problem, the condition that the problem fails, if any."""
-    weights = None if isinstance(problem, PowerProblem) else problem.weights
-    reasons = {name: unmet_condition(name, net, costs_of(problem), weights) for name in ALGORITHMS}
-    if isinstance(problem, LagrangianProblem):
+    reasons = {
+        name: unmet_condition(name, net, costs_of(problem), fixed_weights(problem)) for name in ALGORITHMS
+    }
+    if problem.kind == LagrangianProblem.kind:
         return reasons
-    zero = isinstance(problem, RateProblem) and not all(limit.budget.all() for limit in problem.limits)
-    zero_budget = "it needs positive budgets, and one is zero" if zero else None
-    with_lldm = {method: zero_budget or reasons[name] for method, name in LLDM.items()}
-    return {"auto": None, **with_lldm, **dict.fromkeys(barrier.CENTERING, zero_budget)}
+    unmet = None
+    if not problem.linear:
+        unmet = "it needs an objective that is linear in the rates and the powers, as in (37)"
+    elif problem.limits and problem.min_rates is not None:
+        unmet = "it starts and ends with a change of powers alone, which cannot meet limits and least rates at once"
+    elif not all(limit.budget.all() for limit in problem.limits):
+        unmet = "it needs positive budgets, and one is zero"
+    return {
+        method: None if method == "auto" else unmet or reasons.get(LLDM.get(method, ""))
+        for method in TOLERANCES
+    }
 
 
 def require_fit(method: object, net: Network, problem: Problem) -> None:
@@ -72,7 +80,7 @@ def paper_start(
         start = given_start(batched, preconditioners, initial, seed)
     start, inside = made_interior(batched, start)
     for margin in (INTERIOR, 0.999):
-        if isinstance(batched, MinPower) and len(stuck := np.flatnonzero(~inside)):
+        if batched.has_targets and len(stuck := np.flatnonzero(~inside)):
             part = take(batched, stuck)
             found = _auto_alone(part._replace(bounds=part.bounds / margin), seed)
             inside[stuck] = found.status == Status.CONVERGED
@@ -103,8 +111,7 @@ def in_rounds(
         outcome = yield from barrier.barrier(batched, start, center, tolerance, settings, monitor)
     else:
         outcome = yield from lldm.lldm(batched, start, ALGORITHMS[LLDM[method]], tolerance, settings, monitor)
-    failure = Status.INFEASIBLE if isinstance(batched, MinPower) else Status.FAILED
-    outcome.status[np.isinf(monitor.score)] = failure
+    outcome.status[np.isinf(monitor.score)] = phases.failure(batched)
     return outcome
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
-from afrelay.constrained.batched import batch_problem
+from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.methods import TOLERANCES, best_of_starts, require_fit
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
@@ -35,7 +35,7 @@ def _rows(net: Network, problem: Problem, initial: Design | None) -> Realization
 
 def _solve_chunk(
     net: Network,
-    problem: RateProblem | PowerProblem,
+    problem: Problem,
     chunk: Realizations,
     method: str,
     starts: int,
@@ -55,7 +55,7 @@ def _solve_chunk(
     return Solved(
         design=unstack_point(forward.point, topology),
         rates=forward.rates,
-        spent=forward.spent,
+        spent=forward.spent[:, : batched.limits or 1],
         objective=batched.evaluate(forward)[0],
         status=outcome.status,
         residual=outcome.residual,
@@ -63,13 +63,15 @@ def _solve_chunk(
         work=monitor.work.reshape(starts, -1).sum(0),
         multipliers=outcome.multipliers,
         history=monitor.history()[best, : iterations.max() + 1],
+        feasible=feasible(batched, forward),
+        weights=batched.weights_and_prices(forward, np.ones(len(chunk)), outcome.multipliers)[0],
     )
 
 
 @np.errstate(all="ignore")
 def _solve(
     net: Network,
-    problem: RateProblem | PowerProblem,
+    problem: Problem,
     method: str,
     starts: int | None,
     tolerance: float | None,
@@ -219,5 +221,5 @@ def maximize_lagrangian(
                 run.state.value,
             )
             outcome = run.status, run.errors[:, -1], run.iterations, run.state.work
-            chunks.append(Solved(*found, *outcome, multipliers=none, history=run.values))
+            chunks.append(Solved(*found, *outcome, none, run.values, feasible=none, weights=none))
     return assemble(net, problem, method, rows, chunks)

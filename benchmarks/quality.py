@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from afrelay.auto.scaling import preconditioners_for, scale_around
 from afrelay.auto.starts import scaled_to_constraints
-from afrelay.constrained.batched import BatchedProblem, MaxRate, batch_problem, gradient, measure
+from afrelay.constrained.batched import BatchedProblem, batch_problem, gradient, measure
 from afrelay.constrained.repair import repaired
 from afrelay.model.batch import take
 from afrelay.model.network import topology_of
@@ -34,7 +34,7 @@ def slsqp(batched: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> 
     point = scaled_to_constraints(
         batched, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size)))
     )
-    if lopsided and isinstance(batched, MaxRate):
+    if lopsided and not batched.has_targets:
         shares = rng.random((point.factors.shape[1], 1, 1)) ** 3
         point = point._replace(factors=point.factors * shares / shares.max())
     scaling, variables = scale_around(batched, preconditioners, point)

@@ -1,8 +1,9 @@
 """The default solver's engine: an augmented Lagrangian in logarithms, minimized by L-BFGS.
 
-It minimizes −sign · log(value) subject to c = sign · log(level / bound) ≤ 0. Logarithms make every term free
-of units, and put the zero design infinitely far away. Their multipliers are elasticities: the relative change
-of the optimum for a relative change of the bound.
+It minimizes −sign · log(objective), subject to c = log(spent / budget) ≤ 0 and c = log(target / rate) ≤ 0.
+Logarithms make every term free of units, and put the zero design infinitely far away. Their multipliers are
+elasticities: the relative change of the optimum for a relative change of the bound. An objective that may be
+negative is divided by a fixed unit instead.
 
 Each iteration evaluates one point for every realization that is still running, whether that is a new step, a
 shorter try of the last one, or the same point under new multipliers.
@@ -17,7 +18,7 @@ from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import Scaling
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import copy, take
-from afrelay.model.linalg import Array, inner
+from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import ForwardPass
 
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
@@ -33,11 +34,14 @@ class Duals(NamedTuple):
     penalty_factor: Array
     error: Array  # how far it was from settled at the last update
     share: Array  # a guess at its elasticity, which keeps its penalty from vanishing
+    unit: Array  # (B,): the size of an objective that has no logarithm
 
     @classmethod
-    def first(cls, share: Array) -> "Duals":
+    def first(cls, share: Array, unit: Array) -> "Duals":
         """Before anything is known but the guess."""
-        return cls(share.copy(), np.full(share.shape, PENALTY_FACTOR), np.full(share.shape, np.inf), share)
+        return cls(
+            share.copy(), np.full(share.shape, PENALTY_FACTOR), np.full(share.shape, np.inf), share, unit
+        )
 
     def penalties(self) -> Array:
         """ρ. A constraint that matters little is held lightly, which keeps the problem well conditioned."""
@@ -66,25 +70,56 @@ class Evaluation(NamedTuple):
     gradient: Array
     excess: Array  # (B, N): c
     estimate: Array  # (B, N): the elasticities that would follow, max(0, λ + ρ c)
-    value: Array
+    objective: Array
+
+
+def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
+    """The forward pass of the design that the real variables (B, n) stand for."""
+    return ForwardPass(problem.model, scaling.point(problem.model.layout.unpack(variables.view(complex))))
+
+
+def excesses(problem: BatchedProblem, forward: ForwardPass) -> tuple[Array, Array, Array]:
+    """The objective (B,), the constraints' values (B, N), and c (B, N), which is 0 for a zero bound."""
+    objective, values = problem.evaluate(forward)
+    values = np.maximum(values, 1e-300)
+    excess = problem.senses * np.log(values / problem.bounds_at(objective))
+    return objective, values, np.where(problem.bounds > 0, excess, 0)
+
+
+def scaled_gradient(scaling: Scaling, forward: ForwardPass, weights: Array, prices: Array) -> Array:
+    """(B, n): the gradient of (37) with respect to the real variables."""
+    return forward.model.layout.pack(scaling.pull_back(forward.gradient(weights, prices))).view(float)
+
+
+def _best_rise(estimate: Array, penalties: Array) -> Array:
+    """Where the targets are multiples of t: the rise x (B, 1) in log t at which the merit is least.
+
+    There the targets' elasticities add up to one: Σ max(0, estimate + ρ x) = 1, which is a water-filling.
+    """
+    order = np.argsort(-ratio(estimate, penalties, -np.inf))
+    estimates, slopes = (np.cumsum(np.take_along_axis(a, order, -1), -1) for a in (estimate, penalties))
+    return ratio(1 - estimates, slopes, np.inf).min(-1, keepdims=True)
 
 
 def evaluate(
-    problem: BatchedProblem, scaling: Scaling, variables: Array, elasticities: Array, penalties: Array
+    problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals, penalties: Array
 ) -> Evaluation:
-    """Evaluate."""
-    layout = problem.model.layout
-    forward = ForwardPass(problem.model, scaling.point(layout.unpack(variables.view(complex))))
-    value, constraint_values = problem.evaluate(forward)
-    constraint_values = np.maximum(constraint_values, 1e-300)
-    excess = np.where(problem.bounds > 0, problem.sign * np.log(constraint_values / problem.bounds), 0)
+    """The merit −sign · log(objective) + Σ (max(0, λ + ρ c)² − λ²) / 2ρ at the variables (B, n), and its gradient."""
+    forward, elasticities = forward_at(problem, scaling, variables), duals.elasticities
+    objective, values, excess = excesses(problem, forward)
+    unit = np.maximum(objective, 1e-300) if problem.definition.positive else duals.unit
+    gain = np.log(unit) if problem.definition.positive else objective / unit
+    if problem.definition.proportional:
+        moves = (problem.senses < 0) & (problem.bounds > 0)
+        rise = _best_rise((elasticities + penalties * excess) * moves, penalties * moves)
+        excess, gain, objective = excess + rise * moves, gain + rise[:, 0], objective * np.exp(rise[:, 0])
     estimate = np.maximum(elasticities + penalties * excess, 0)
     shift = np.maximum(excess, -elasticities / penalties)
-    merit = inner(shift, elasticities + estimate) / 2 - problem.sign * np.log(value)
-    gradient = scaling.pull_back(
-        forward.gradient(*problem.weights_and_prices(-1 / value, -estimate / constraint_values))
+    merit = inner(shift, elasticities + estimate) / 2 - problem.sign * gain
+    gradient = scaled_gradient(
+        scaling, forward, *problem.weights_and_prices(forward, -1 / unit, -estimate / values)
     )
-    return Evaluation(variables, merit, layout.pack(gradient).view(float), excess, estimate, value)
+    return Evaluation(variables, merit, gradient, excess, estimate, objective)
 
 
 def _norm(vectors: Array) -> Array:
@@ -118,7 +153,7 @@ class StoppingRule(NamedTuple):
     precision: type  # of the memory
 
 
-# Called after each iteration with the positions still held, their scaling and reading, and two masks over them:
+# Called after each iteration with the positions still held, their scaling and evaluation, and two masks over them:
 # those that are running, and those whose multipliers were updated.
 Observer = Callable[[Array, Scaling, Evaluation, Array, Array], None]
 
@@ -135,7 +170,7 @@ def minimize(
     count, size = variables.shape
     memory = Memory.empty(count, size, stopping.memory, stopping.precision)
     duals, penalties = copy(duals), duals.penalties()
-    here = evaluate(problem, scaling, variables, duals.elasticities, penalties)
+    here = evaluate(problem, scaling, variables, duals, penalties)
     final = copy((here, duals))
     index, running = np.arange(count), np.isfinite(here.merit)
     length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
@@ -172,7 +207,7 @@ def minimize(
         step = memory.apply(here.gradient)
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]
-        there = evaluate(problem, scaling, here.variables + step, duals.elasticities, penalties)
+        there = evaluate(problem, scaling, here.variables + step, duals, penalties)
         taken, factor = _judge_step(here, there, step, memory, iteration)
         length = np.where(renew | (factor == 0), 1, length * factor)
         if len(refused := (~(taken | renew)).nonzero()[0]):

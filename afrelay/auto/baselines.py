@@ -12,7 +12,7 @@ from afrelay.auto.scaling import Preconditioners, preconditioners_for, times
 from afrelay.auto.selection import KEPT, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
-from afrelay.constrained.batched import BatchedProblem, MaxRate, batch_problem
+from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.repair import score
 from afrelay.model.batch import join, take
 from afrelay.model.linalg import pad, ratio, row_power
@@ -25,7 +25,7 @@ from afrelay.model.start import scale_layer
 from afrelay.model.topology import Topology
 
 
-def _naive(batched: MaxRate) -> Point:
+def _naive(batched: BatchedProblem) -> Point:
     """Identities on the directions that no zero budget forbids."""
     preconditioners = preconditioners_for(batched)
     factors, *precoders = (
@@ -47,7 +47,7 @@ def _keeping_nulls(batched: BatchedProblem, preconditioners: Preconditioners, be
     return point
 
 
-def _with_chosen_users(batched: MaxRate, zero_forcing: bool) -> Point:
+def _with_chosen_users(batched: BatchedProblem, zero_forcing: bool) -> Point:
     """Of the sets that promise most, the one whose design does best on the limits."""
     preconditioners, batch = for_all_links(batched), len(batched.bounds)
     streams = streams_of(batched, preconditioners)
@@ -62,7 +62,7 @@ def _with_chosen_users(batched: MaxRate, zero_forcing: bool) -> Point:
     return take(points, best * batch + np.arange(batch))
 
 
-def _svd(batched: MaxRate) -> Point:
+def _svd(batched: BatchedProblem) -> Point:
     """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
     topology, preconditioners = batched.model.topology, preconditioners_for(batched)
     if len(topology.links) == 1 and relays_can_separate(topology):
@@ -83,7 +83,7 @@ def _svd(batched: MaxRate) -> Point:
     )
 
 
-BASELINES: dict[str, Callable[[MaxRate], Point]] = {
+BASELINES: dict[str, Callable[[BatchedProblem], Point]] = {
     "naive": _naive,
     "svd": _svd,
     "zero-forcing": partial(_with_chosen_users, zero_forcing=True),
@@ -123,7 +123,6 @@ def baseline(net: Network, limits: list[Limit], name: str, weights: ArrayLike | 
         batched = batch_problem(
             net, problem, chunk, max(topology.tx) if name == "naive" else topology.streams
         )
-        assert isinstance(batched, MaxRate)
         indices, parts = zip(*by_coupling(batched), strict=True)
         point = take(join([BASELINES[name](part) for part in parts]), np.argsort(np.concatenate(indices)))
         if len(failed := chunk.index[~np.isfinite(score(batched, ForwardPass(batched.model, point)))]):

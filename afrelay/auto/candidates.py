@@ -8,7 +8,7 @@ import numpy as np
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
 from afrelay.auto.scaling import Preconditioner, Preconditioners, preconditioners_for, times
 from afrelay.auto.starts import matched_beams, scaled_to_constraints
-from afrelay.constrained.batched import MaxRate
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import noise_terms, paths
 from afrelay.model.linalg import Array, adjoint, gram, ratio, row_power, svd, whitener
 from afrelay.model.topology import Topology
@@ -36,7 +36,7 @@ def ends_in_use(topology: Topology) -> list[int]:
     return [len(set(ends)) for ends in zip(*topology.links, strict=True)]
 
 
-def for_all_links(problem: MaxRate) -> Preconditioners:
+def for_all_links(problem: BatchedProblem) -> Preconditioners:
     """The preconditioners that this module needs, which leave no link out for its weight."""
     return preconditioners_for(problem._replace(weights=np.ones(problem.weights.shape)))
 
@@ -45,7 +45,7 @@ def _matrix(preconditioner: Preconditioner) -> Array:
     return times(preconditioner.forward, np.eye(preconditioner.forward.shape[-2], dtype=complex))
 
 
-def _loads(problem: MaxRate, preconditioners: Preconditioners, links: Array) -> list[Array]:
+def _loads(problem: BatchedProblem, preconditioners: Preconditioners, links: Array) -> list[Array]:
     """For a signal with no direction. The layers that a limit counts share its budget evenly."""
     loads = []
     for layer_costs, preconditioner in zip(problem.model.costs, preconditioners, strict=True):
@@ -77,7 +77,7 @@ def _separation(
     return Separation(at_transmitter, (channels * matters[:, links, None])[:, links], modes)
 
 
-def end_to_end(problem: MaxRate, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
+def end_to_end(problem: BatchedProblem, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
     """The channels (B, L, L, r, t) of (24) through relays that match their modes, and those relays."""
     network, precoders = problem.network, []
     if network.topology.clusters:
@@ -97,7 +97,7 @@ def own_modes(channels: Array) -> Modes:
 
 
 def _in_one_hop(
-    problem: MaxRate, preconditioners: Preconditioners, aligned: bool
+    problem: BatchedProblem, preconditioners: Preconditioners, aligned: bool
 ) -> tuple[Array, Array, Hop, list[Array]]:
     """The end with more antennas separates the modes of the links' own channels; or both ends, if `aligned`."""
     topology = problem.model.topology
@@ -120,7 +120,7 @@ def _in_one_hop(
 
 
 def _hop_by_hop(
-    problem: MaxRate, preconditioners: Preconditioners, whiteners: list[Array]
+    problem: BatchedProblem, preconditioners: Preconditioners, whiteners: list[Array]
 ) -> tuple[Array, Array, list[Hop]]:
     """The first relay separates the sources, and the last one the destinations."""
     network, topology = problem.network, problem.model.topology
@@ -155,7 +155,9 @@ def _hop_by_hop(
     return links, usable, [entry, *middle, delivery if destinations > 1 else widest(last)]
 
 
-def streams_of(problem: MaxRate, preconditioners: Preconditioners, aligned: bool = False) -> CandidateStreams:
+def streams_of(
+    problem: BatchedProblem, preconditioners: Preconditioners, aligned: bool = False
+) -> CandidateStreams:
     """The streams of a problem. `aligned` matters only where no relay separates them."""
     topology = problem.model.topology
     hops: list[Hop]

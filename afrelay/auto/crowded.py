@@ -14,13 +14,14 @@ from afrelay.auto.candidates import (
 from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.selection import KEPT, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import blend, given_start, numbered_start, random_beams, scaled_to_constraints
-from afrelay.constrained.batched import BatchedProblem, MaxRate
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array
+from afrelay.model.problem import fixed_weights
 from afrelay.model.topology import Topology
 
 
-def by_coupling(problem: MaxRate) -> Iterator[tuple[Array, MaxRate]]:
+def by_coupling(problem: BatchedProblem) -> Iterator[tuple[Array, BatchedProblem]]:
     """The positions that share each coupling, and their problem. The choice of users is made for one coupling."""
     topology = problem.model.topology
     if topology.has_one_coupling():
@@ -34,7 +35,7 @@ def by_coupling(problem: MaxRate) -> Iterator[tuple[Array, MaxRate]]:
         yield index, part._replace(network=network, model=model)
 
 
-def is_crowded(problem: MaxRate) -> Array:
+def is_crowded(problem: BatchedProblem) -> Array:
     """(B,): whether links that disturb each other both ways outnumber the antennas that could separate them.
 
     It holds if they outnumber a cluster's antennas, or those at each end of one of them; or if their streams
@@ -76,7 +77,7 @@ def _ranked_after_alignment(
     return np.take_along_axis(sets, order[..., None], 1), np.take_along_axis(values, order, 1)
 
 
-def chosen_starts(problem: MaxRate, seed: int, count: int) -> tuple[Array, Array]:
+def chosen_starts(problem: BatchedProblem, seed: int, count: int) -> tuple[Array, Array]:
     """Up to `count` MMSE designs (S, B, n), each for another set of streams, and whether each was found."""
     topology, preconditioners, batch = problem.model.topology, for_all_links(problem), len(problem.bounds)
     streams = streams_of(problem, preconditioners)
@@ -115,7 +116,7 @@ def default_starts(
     vectors, ready = np.zeros((*shape, problem.model.layout.size), complex), np.zeros(shape, bool)
     if initial is not None:
         vectors[0], ready[0] = given_start(problem, preconditioners, initial, seed), True
-    for index, part in by_coupling(problem) if isinstance(problem, MaxRate) else ():
+    for index, part in by_coupling(problem) if fixed_weights(problem.definition) is not None else ():
         places = [number for number in _places_for_chosen(part, count) if number or initial is None]
         if places and len(crowded := np.flatnonzero(is_crowded(part))):
             chosen, found = chosen_starts(take(part, crowded), seed, len(places))

@@ -1,6 +1,6 @@
 """Choosing the order of encoding in a BC, or of decoding in a MAC, for each realization.
 
-For P1 the best order sorts the links by weight. For P2 the multipliers are the weights, but they change with the
+For P1 the best order sorts the links by weight. In other problems the weights of (37) change with the
 order, and where the optimum would share time between orders, each of those points to another. So this is a local
 search: it tries the few orders that the weights point to, and keeps one only if it does better.
 """
@@ -14,14 +14,13 @@ from afrelay.model.batch import Realizations, put, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, with_coupling
 from afrelay.model.ordering import claim_to_rank, coupling_of, is_plain_bc, is_plain_mac, misplaced, ranks_of
-from afrelay.model.problem import PowerProblem, RateProblem, costs_of
+from afrelay.model.problem import Problem, costs_of, fixed_weights
 from afrelay.model.quantities import Design
 from afrelay.model.result import Solved, Status, extend, joined
 from afrelay.model.stack import restore_design
 
 TIE = 1e-3  # the relative difference between two weights that is taken for none
 GAIN = 1e-5  # the least relative gain for which an order is changed: above the error of `auto`
-SLACK = 1e-6  # the relative error in a bound that a result may have
 NEAR = 0.1  # multipliers this close may trade places in another order, since P2 is not convex
 REACH = 2  # the most links that one link is moved past
 TRIALS = 3  # the most orders that a realization tries in one round
@@ -57,9 +56,7 @@ def candidates(ranks: Array, claims: Array, used: Array, doubt: float) -> Iterat
 class OrderSearch:
     """The best order so far for each realization, its solution, and the orders that it has tried."""
 
-    def __init__(
-        self, net: Network, problem: RateProblem | PowerProblem, rows: Realizations, solve: Solver
-    ) -> None:
+    def __init__(self, net: Network, problem: Problem, rows: Realizations, solve: Solver) -> None:
         self.net, self.problem, self.rows, self.solve = net, problem, rows, solve
         self.ranks = np.array(rows.pick(ranks_of(net.coupling), 1))
         self.best = joined(solve(net, rows, None))
@@ -68,11 +65,8 @@ class OrderSearch:
     def untried(self, index: Array, most: int) -> list[tuple[int, tuple[int, ...]]]:
         """Up to `most` new orders for each of these realizations, as (realization, ranks)."""
         net, problem, costs = self.net, self.problem, costs_of(self.problem)
-        if isinstance(problem, PowerProblem):
-            weights, used, doubt = self.best.multipliers, self.rows.pick(problem.rates, 1) > 0, NEAR
-        else:
-            weights = self.rows.pick(problem.weights, 1)
-            used, doubt = weights > 0, 0
+        weights, doubt = self.best.weights, NEAR * (fixed_weights(problem) is None)
+        used = weights > 0 if problem.min_rates is None else (weights > 0) & (self.best.rates > 0)
         if not (is_plain_mac(net) or is_plain_bc(net, costs)):
             doubt = np.inf
         claims, trials = claim_to_rank(net, costs, weights), []
@@ -81,17 +75,9 @@ class OrderSearch:
             trials += [(i, ranks) for ranks in islice((o for o in orders if o not in self.tried[i]), most)]
         return trials
 
-    def score(self, solved: Solved, index: Array) -> Array:
-        """The objective of these realizations, signed so that more is better; −∞ where a bound is broken."""
-        if isinstance(self.problem, RateProblem):
-            sign, constraint_values = 1, solved.spent
-            bounds = np.stack(
-                [self.rows.pick(limit.budget, 0)[index] for limit in self.problem.limits], axis=1
-            )
-        else:
-            sign, constraint_values, bounds = -1, solved.rates, self.rows.pick(self.problem.rates, 1)[index]
-        feasible = ((sign * (constraint_values - bounds) <= SLACK * bounds) | (bounds == 0)).all(-1)
-        return np.where(feasible, sign * solved.objective, -np.inf)
+    def score(self, solved: Solved) -> Array:
+        """The objective, signed so that more is better; −∞ where a bound is broken."""
+        return np.where(solved.feasible, self.problem.sign * solved.objective, -np.inf)
 
     def attempt(self, trials: list[tuple[int, tuple[int, ...]]], warm: bool) -> Array:
         """Solve in these orders, as one batch, and keep what does better. Returns the realizations that gained."""
@@ -107,7 +93,7 @@ class OrderSearch:
         found = joined(self.solve(net, rows, restore_design(self.best.design, self.rows) if warm else None))
 
         work = self.best.work + np.bincount(index, found.work, len(self.rows)).astype(int)
-        score, held = self.score(found, index), self.score(self.best, np.arange(len(self.rows)))[index]
+        score, held = self.score(found), self.score(self.best)[index]
         trusted = (found.status == Status.CONVERGED) | (self.best.status[index] != Status.CONVERGED)
         better = np.flatnonzero(trusted & (score - GAIN * np.abs(score) > held))
         better = better[np.argsort(-score[better], kind="stable")]
@@ -121,12 +107,10 @@ class OrderSearch:
         return gained
 
 
-def best_order(
-    net: Network, problem: RateProblem | PowerProblem, rows: Realizations, solve: Solver
-) -> tuple[Network, Solved]:
+def best_order(net: Network, problem: Problem, rows: Realizations, solve: Solver) -> tuple[Network, Solved]:
     """The network in the best order found for each realization, and its solution."""
     search, active = OrderSearch(net, problem, rows, solve), np.arange(len(rows))
-    if isinstance(problem, RateProblem):
+    if fixed_weights(problem) is not None:
         search.attempt(search.untried(active, 1), warm=False)
     moved = np.zeros(len(rows), bool)
     for _ in range(ROUNDS_PER_LINK * len(net.links)):

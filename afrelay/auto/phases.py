@@ -11,18 +11,16 @@ from afrelay.auto.augmented import (
     Evaluation,
     Observer,
     StoppingRule,
-    evaluate,
     minimize,
 )
-from afrelay.auto.scaling import Preconditioners, Scaling, scale_around
+from afrelay.auto.certificate import certify, scaled_variables
+from afrelay.auto.scaling import Preconditioners, Scaling
 from afrelay.auto.silent import activate_streams, disconnected
-from afrelay.constrained.batched import BatchedProblem, MaxRate, feasible
+from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.constrained.repair import onto_constraints
 from afrelay.model.batch import choose, put, take
-from afrelay.model.linalg import Array, inner, ratio, row_power
+from afrelay.model.linalg import Array, ratio, row_power
 from afrelay.model.result import Status, statuses
-from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 
 TOLERANCE = 5e-4
@@ -36,18 +34,27 @@ def _point(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point
     return scaling.point(problem.model.layout.unpack(variables.view(complex)))
 
 
-def _variables(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point
-) -> tuple[Scaling, Array]:
-    scaling, variables = scale_around(problem, preconditioners, point)
-    return scaling, problem.model.layout.pack(variables).view(float)
-
-
 def _shares(problem: BatchedProblem, variables: Array) -> Array:
-    """A guess at each elasticity: a half, shared among the limits; for a target, its link's share of the power."""
-    if isinstance(problem, MaxRate):
-        return ratio(0.5 * (problem.bounds > 0), (problem.bounds > 0).sum(-1, keepdims=True))
-    return row_power(problem.model.layout.unpack(variables.view(complex)).factors).sum(-1)
+    """A guess at each elasticity: a half, shared among the limits, and one, shared among the targets.
+
+    Where power is minimized, a target has its link's share of the power.
+    """
+    positive = [1.0 * (bounds > 0) for bounds in (problem.budgets, problem.bounds[:, problem.limits :])]
+    limits, targets = (ratio(counted, counted.sum(-1, keepdims=True)) for counted in positive)
+    if problem.sign < 0:
+        targets = row_power(problem.model.layout.unpack(variables.view(complex)).factors).sum(-1)
+    return np.concatenate([limits / 2, targets], axis=1)
+
+
+def _unit(problem: BatchedProblem, vector: Array) -> Array:
+    """(B,): the objective's size at a packed point."""
+    forward = problem.model.forward(vector)
+    return problem.unit(forward, problem.evaluate(forward)[0])
+
+
+def failure(problem: BatchedProblem) -> Status:
+    """What it means that a method found no feasible design: only targets can be out of reach."""
+    return Status.INFEASIBLE if problem.has_targets and not problem.definition.proportional else Status.FAILED
 
 
 def _stopping_rule(phase: int, tolerance: float, size: int, work_left: Array) -> StoppingRule:
@@ -62,30 +69,18 @@ def _stopping_rule(phase: int, tolerance: float, size: int, work_left: Array) ->
     return StoppingRule(norm, error, np.minimum(1000, work_left), memory, np.float64)
 
 
-def certify(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
-) -> tuple[Array, Array, Array]:
-    """The point made feasible and packed, its multipliers in the user's units, and its KKT residual.
-
-    The residual is the largest of the scaled gradient's norm, the root of the complementarity, and the
-    violation. Its square is of the order of the objective's relative error.
-    """
-    layout = problem.model.layout
-    exact = onto_constraints(problem, point, elasticities > 0)
-    point = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
-    penalties = 1e-12 * elasticities + 1e-300
-    here = evaluate(problem, *_variables(problem, preconditioners, point), elasticities, penalties)
-    complementarity = np.sqrt(inner(elasticities, np.abs(here.excess)))
-    residual = np.max([np.linalg.norm(here.gradient, axis=-1), complementarity, here.excess.max(-1)], axis=0)
-    return layout.pack(point), ratio(elasticities * here.value[:, None], problem.bounds), residual
-
-
 def trivial(problem: BatchedProblem, start: Array) -> tuple[Any, Any]:
     """Where the zero design is optimal, and where a link that cannot be heard has a target."""
-    unheard, wanted = disconnected(problem.model, start), problem.wanted()
-    if isinstance(problem, MaxRate):
-        return (unheard | ~wanted).all(-1), np.zeros(len(start), bool)
-    return ~wanted.any(-1), (wanted & unheard).any(-1)
+    unheard, needed = disconnected(problem.model, start), problem.targets > 0
+    blocked = (needed & unheard).any(-1)
+    if problem.definition.proportional:  # t = 0 meets any targets
+        return blocked, np.zeros_like(blocked)
+    idle = (unheard | ~problem.wanted()).all(-1) & ~blocked
+    if not problem.definition.positive:  # a link's rate may be needed for the objective to be finite
+        forward = problem.model.forward(start)
+        value = problem.definition.objective(problem.weights, forward.rates * ~unheard, forward.spent[:, -1])
+        blocked |= unheard.any(-1) & np.isneginf(value)
+    return idle & ~blocked, blocked
 
 
 class PhaseState(NamedTuple):
@@ -107,23 +102,28 @@ def _phase(
 ) -> PhaseState:
     """Scale around the point, minimize, and certify. The status stays `OUT_OF_WORK` for a run that should go on."""
     layout = problem.model.layout
-    scaling, variables = _variables(problem, preconditioners, layout.unpack(run.vector))
-    share = _shares(problem, variables)
-    duals = choose(run.duals.share.any(-1), run.duals._replace(share=share), Duals.first(share))
+    scaling, variables = scaled_variables(problem, preconditioners, layout.unpack(run.vector))
+    share, duals = _shares(problem, variables), run.duals
+    unit = duals.unit if problem.definition.positive else _unit(problem, run.vector)
+    duals = duals._replace(
+        elasticities=duals.elasticities * (duals.unit / unit)[:, None], share=share, unit=unit
+    )
+    duals = choose(run.duals.share.any(-1), duals, Duals.first(share, unit))
     here, duals = minimize(problem, scaling, variables, duals, stopping, observe)
-    point = _point(problem, scaling, here.variables)
-    vector, multipliers, residual = certify(problem, preconditioners, point, here.estimate)
+    point, elasticities = _point(problem, scaling, here.variables), here.estimate
+    if not problem.definition.positive:
+        elasticities = elasticities * ratio(unit, _unit(problem, layout.pack(point)))[:, None]
+    found = certify(problem, preconditioners, point, elasticities)
 
-    stationary = (residual <= tolerance) & feasible(problem, problem.model.forward(vector))
+    residual, stationary = found.residual, (found.residual <= tolerance) & found.feasible
     ended = layout.unpack(here.variables.view(complex))
-    with_stream, activated = activate_streams(problem, scaling, ended, multipliers, here.value)
+    with_stream, activated = activate_streams(problem, scaling, ended, found.weights, found.prices)
     activated &= stationary & (run.activations < MAX_ACTIVATIONS)
-    status = statuses(len(vector), Status.OUT_OF_WORK)
+    status = statuses(len(residual), Status.OUT_OF_WORK)
     status[~np.isfinite(residual)] = Status.FAILED
-    diverged = duals.elasticities.max(-1) > MAX_ELASTICITY
-    status[diverged] = Status.FAILED if isinstance(problem, MaxRate) else Status.INFEASIBLE
+    status[duals.elasticities.max(-1) > MAX_ELASTICITY] = failure(problem)
     status[stationary & ~activated] = Status.CONVERGED
-    outcome = Outcome(vector, multipliers, residual, status)
+    outcome = Outcome(found.vector, found.multipliers, residual, status)
     outcome = choose(np.isfinite(residual), outcome, run.outcome._replace(status=status))
     # A link that sent nothing at all has let its limits lapse, so their multipliers begin anew.
     joined = activated & (with_stream.factors.any((-1, -2)) > point.factors.any((-1, -2))).any(-1)
@@ -149,7 +149,7 @@ def auto(
         rows = active[index]
         monitor.charge(rows[running], 1)
         if np.count_nonzero(renewed):
-            monitor.record(rows[renewed & running], here.value[renewed & running])
+            monitor.record(rows[renewed & running], here.objective[renewed & running])
         if scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):
             point = _point(problem, *take((scaling, here.variables), due))
             monitor.score_designs(rows[due], layout.pack(point))
@@ -159,7 +159,9 @@ def auto(
     status[idle], status[blocked] = Status.CONVERGED, Status.INFEASIBLE
     outcome = Outcome(start.copy(), np.zeros(problem.bounds.shape), np.where(idle, 0, np.inf), status)
     monitor.record(everyone, problem.evaluate(problem.model.forward(start))[0], 0)
-    run = PhaseState(start, Duals.first(np.zeros(problem.bounds.shape)), np.zeros(count, int), outcome)
+    run = PhaseState(
+        start, Duals.first(np.zeros(problem.bounds.shape), np.ones(count)), np.zeros(count, int), outcome
+    )
     for phase in range(PHASES):
         active = np.flatnonzero((status == Status.OUT_OF_WORK) & monitor.within_budget(everyone))
         if not len(active):
@@ -171,7 +173,7 @@ def auto(
     forward = problem.model.forward(outcome.vector)
     stalled = (status == Status.OUT_OF_WORK) & monitor.within_budget(everyone)
     status[stalled] = Status.STALLED
-    if not isinstance(problem, MaxRate):
+    if failure(problem) == Status.INFEASIBLE:
         met, steep = feasible(problem, forward), run.duals.elasticities.sum(-1) > EDGE_ELASTICITY
         status[stalled & ~met] = Status.INFEASIBLE
         status[met & steep & (status != Status.CONVERGED)] = Status.AT_EDGE

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.batched import BatchedProblem, MaxRate
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.linalg import (
     Array,
     adjoint,
@@ -57,9 +57,7 @@ def forbidden(cost: Array) -> Array:
 def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
     """P for each layer, before it is normalized."""
     topology, batch = problem.model.topology, len(problem.bounds)
-    prices, zero_budget = np.ones((batch, 1)), np.zeros((batch, 1))
-    if isinstance(problem, MaxRate):
-        prices, zero_budget = ratio(1.0, problem.bounds), 1.0 * (problem.bounds == 0)
+    prices, zero_budget = problem.typical_prices(), problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
     result = []
     for layer, layer_costs in enumerate(problem.model.costs):
         shape = (topology.sizes[layer],) if layer else (len(topology.links), max(topology.tx))

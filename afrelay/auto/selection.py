@@ -9,7 +9,7 @@ import numpy as np
 
 from afrelay.auto.candidates import CandidateStreams
 from afrelay.auto.hops import HopGains, Modes, pick
-from afrelay.constrained.batched import MaxRate
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.linalg import Array, ratio
 from afrelay.model.stack import Point
 
@@ -105,7 +105,7 @@ def search(streams: CandidateStreams, zero_forcing: bool, patience: int = 1) -> 
     return sets[:size, ..., :size], values[:size]
 
 
-def beams_of(problem: MaxRate, streams: CandidateStreams, plan: Plan) -> Point:
+def beams_of(problem: BatchedProblem, streams: CandidateStreams, plan: Plan) -> Point:
     """The designs, set after set on one batch axis, in the preconditioners' coordinates."""
     sent = [
         np.nan_to_num(p.beams) * np.sqrt(power)[..., None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from afrelay.auto.scaling import Scaling, times, times_adjoint
-from afrelay.constrained.batched import BatchedProblem, MinPower
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.batch import each
 from afrelay.model.costs import priced_cost
@@ -38,33 +38,36 @@ def disconnected(model: SignalModel, vector: Array) -> Array:
     return own_size(model, point) <= 1e-13 * without_cancellation
 
 
-def link_views(problem: BatchedProblem, point: Point, multipliers: Array) -> tuple[Array, Array]:
+def link_views(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> tuple[Array, Array]:
     """For each link, its whitened channel Ω^(-1/2) Ȟ, and the price Ω̂ of sending: its cost and the harm it does."""
-    weights, prices = problem.weights_and_prices(np.ones(len(multipliers)), multipliers)
     cost = priced_cost(problem.model.costs, prices, problem.model.topology)
     hop = equivalent(problem.network, cost, point.precoders)
-    dual_interference = hop.dual().all_interference(reverse_factors(hop, point.factors, weights))
+    dual_interference = hop.dual().all_interference(
+        reverse_factors(hop, point.factors, np.maximum(weights, 0))
+    )
     return whitener(hop.all_interference(point.factors)) @ hop.direct(), dual_interference
 
 
-def covariance_gradient(problem: BatchedProblem, point: Point, multipliers: Array) -> Array:
+def covariance_gradient(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
     """(B, L, t, t): the Lagrangian's gradient over Σ, which (44) needs to be negative semidefinite."""
-    weights, _ = problem.weights_and_prices(np.ones(len(multipliers)), multipliers)
-    channel, dual_interference = link_views(problem, point, multipliers)
+    channel, dual_interference = link_views(problem, point, weights, prices)
     interference = np.eye(channel.shape[-2]) + gram(channel @ point.factors)
     return weights[..., None, None] * (adjoint(channel) @ inverse(interference) @ channel) - dual_interference
 
 
 def activate_streams(
-    problem: BatchedProblem, scaling: Scaling, variables: Point, multipliers: Array, value: Array
+    problem: BatchedProblem, scaling: Scaling, variables: Point, weights: Array, prices: Array
 ) -> tuple[Point, Any]:
-    """The design with a weak stream added to each link that breaks (44), and the realizations that have one."""
+    """The design with a weak stream added to each link that breaks (44), and the realizations that have one.
+
+    The weights and prices of (37) are in units of the objective's size.
+    """
     point, preconditioner = scaling.point(variables), scaling.left[0]
-    gradient = covariance_gradient(problem, point, multipliers)
+    gradient = covariance_gradient(problem, point, weights, prices)
     gains, beams = eigen(times_adjoint(preconditioner, adjoint(times_adjoint(preconditioner, gradient))))
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
-    size = np.sqrt(row_power(variables.factors).sum(-1)) if isinstance(problem, MinPower) else 1.0
-    worth = gains[..., 0] * size > ACTIVATION_GAIN * value[:, None]
+    size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else 1.0
+    worth = gains[..., 0] * size > ACTIVATION_GAIN
     if worth.any():
         spare = eigen(gram(adjoint(variables.factors)))[1][..., -1:]  # the mix of columns that is used least
         stream = (AMPLITUDE * size * worth)[..., None, None] * beams[..., :1] @ adjoint(spare)

@@ -1,6 +1,6 @@
 """The multipliers of zero budgets and zero targets, which the default solver meets by construction.
 
-Each is the slope of the optimum as the bound rises from zero, and may be infinite.
+Each is the rate at which the optimum moves as the bound rises from zero, and may be infinite.
 """
 
 from collections.abc import Callable
@@ -9,37 +9,40 @@ import numpy as np
 
 from afrelay.auto.scaling import NULL, forbidden
 from afrelay.auto.silent import covariance_gradient, link_views
-from afrelay.constrained.batched import BatchedProblem, MaxRate, MinPower
+from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Outcome
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, adjoint, eigen, layer_norm, ratio, sandwich, svd, whitener
+from afrelay.model.result import Status
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 
 
-def _target_slopes(problem: MinPower, point: Point, multipliers: Array) -> Array:
-    """The weight at which polite water-filling (46) would open the link's first stream."""
-    channel, dual_interference = link_views(problem, point, multipliers)
+def _target_slopes(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
+    """(B, L): the weight at which polite water-filling (46) would open each link's first stream."""
+    channel, dual_interference = link_views(problem, point, weights, prices)
     return ratio(1.0, svd(channel @ adjoint(whitener(dual_interference)))[1][..., 0] ** 2, otherwise=np.inf)
 
 
-def _budget_slopes(problem: MaxRate, vector: Array, multipliers: Array, threshold: float) -> Array:
-    """Infinite where the first bit of amplitude adds to a signal already there; else the gain of a new stream."""
-    model, zero_budget = problem.model, 1.0 * (problem.bounds == 0)
-    forward = model.forward(vector)
-    point, slope = forward.point, forward.gradient(problem.weights, multipliers)
-    gain = covariance_gradient(problem, point, multipliers)
-    result = np.zeros(zero_budget.shape)
+def _budget_slopes(
+    problem: BatchedProblem, forward: ForwardPass, weights: Array, prices: Array, threshold: Array
+) -> Array:
+    """(B, N): infinite where the first bit of amplitude adds to a signal already there; else a new stream's gain."""
+    model, zero_budget = problem.model, problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
+    point, slope = forward.point, forward.gradient(weights, prices)
+    gain = covariance_gradient(problem, point, weights, prices)
+    result = np.zeros(problem.budgets.shape)
     for n in np.flatnonzero(zero_budget.any(0)):
         own = zero_budget * (np.arange(zero_budget.shape[1]) == n)
         for layer, layer_costs in enumerate(model.costs):
             part, gradient = ([p.factors, *p.precoders][layer] for p in (point, slope))
             blocks = model.topology.blocks(layer) if layer else True
             cost, others = (
-                layer_costs.priced(prices, part.shape[1:-1]) * blocks for prices in (own, zero_budget - own)
+                layer_costs.priced(which, part.shape[1:-1]) * blocks for which in (own, zero_budget - own)
             )
             opened = forbidden(cost + others) - forbidden(others)
             pull, size = (layer_norm(m).ravel() for m in (opened @ gradient * blocks, part))
-            result[pull * size > threshold * problem.evaluate(forward)[0], n] = np.inf
+            result[pull * size > threshold, n] = np.inf
             if layer == 0:
                 values, vectors = eigen(sandwich(opened, cost))
                 usable = values > NULL * np.abs(cost).max((-1, -2))[..., None]
@@ -48,14 +51,14 @@ def _budget_slopes(problem: MaxRate, vector: Array, multipliers: Array, threshol
     return result
 
 
-def _opening_slopes(problem: MaxRate, solve: Callable[[BatchedProblem], Outcome]) -> Array:
+def _opening_slopes(problem: BatchedProblem, solve: Callable[[BatchedProblem], Outcome]) -> Array:
     """Where zero budgets silence the network: solve with one of them ever smaller, until the rate is linear in it."""
-    result: Array = np.zeros(problem.bounds.shape)
-    for n in np.flatnonzero((problem.bounds == 0).any(0)):
+    result: Array = np.zeros(problem.budgets.shape)
+    for n in np.flatnonzero((problem.budgets == 0).any(0)):
         active = np.flatnonzero(problem.bounds[:, n] == 0)
         for budget in 1e-4 ** np.arange(12):
             part = take(problem, active)
-            part = part._replace(bounds=np.where(np.arange(result.shape[1]) == n, budget, part.bounds))
+            part = part._replace(bounds=np.where(np.arange(part.bounds.shape[1]) == n, budget, part.bounds))
             value = part.evaluate(part.model.forward(solve(part).vector))[0]
             result[active, n] = value / budget
             active = active[value > 1e-12 * part.weights.max(-1)]
@@ -68,15 +71,23 @@ def with_zero_bounds(
     problem: BatchedProblem, outcome: Outcome, tolerance: float, solve: Callable[[BatchedProblem], Outcome]
 ) -> Array:
     """The outcome's multipliers, with those of zero bounds filled in."""
-    multipliers, zero_budget = outcome.multipliers, problem.bounds == 0
-    if isinstance(problem, MinPower):  # the solver cannot resolve a target this far below the others
-        zero_budget = problem.bounds <= 1e-4 * np.minimum(problem.bounds.max(-1, keepdims=True), 1)
-    if not zero_budget.any():
+    multipliers, targets, limits = outcome.multipliers.copy(), problem.targets, problem.limits
+    # The solver cannot resolve a target this far below the others.
+    tiny = (targets <= 1e-4 * np.minimum(targets.max(-1, keepdims=True), 1)) & problem.has_targets
+    if problem.budgets.all() and not tiny.any():
         return multipliers
-    if isinstance(problem, MinPower):
-        slopes = _target_slopes(problem, problem.model.layout.unpack(outcome.vector), multipliers)
-    else:
-        slopes = _budget_slopes(problem, outcome.vector, multipliers, 10 * tolerance)
-        if len(silent := np.flatnonzero(~outcome.vector.any(-1))):
-            slopes[silent] = _opening_slopes(take(problem, silent), solve)
-    return np.where(zero_budget, slopes, multipliers)
+    forward, ones = problem.model.forward(outcome.vector), np.ones(len(multipliers))
+    weights, prices = problem.weights_and_prices(forward, ones, multipliers)
+    if tiny.any():
+        lacking = _target_slopes(problem, forward.point, weights, prices) - (
+            weights - multipliers[:, limits:]
+        )
+        np.copyto(multipliers[:, limits:], np.fmax(lacking, 0), where=tiny)
+    if not problem.budgets.all():
+        threshold = 10 * tolerance * problem.unit(forward, problem.evaluate(forward)[0])
+        slopes = _budget_slopes(problem, forward, weights, prices, threshold)
+        silent = ~outcome.vector.any(-1) & (outcome.status == Status.CONVERGED)
+        if problem.sign > 0 and problem.definition.positive and silent.any():
+            slopes[silent] = _opening_slopes(take(problem, np.flatnonzero(silent)), solve)
+        np.copyto(multipliers[:, :limits], np.fmax(slopes, 0), where=problem.budgets == 0)
+    return multipliers

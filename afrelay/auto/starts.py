@@ -1,9 +1,9 @@
-"""Starting designs for P1 and P2."""
+"""Starting designs."""
 
 import numpy as np
 
 from afrelay.auto.scaling import Preconditioner, Preconditioners, scale_around, times, times_adjoint
-from afrelay.constrained.batched import BatchedProblem, MinPower, feasible
+from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
@@ -21,27 +21,27 @@ def _without_interference(model: SignalModel) -> SignalModel:
     return model._replace(disturbs=model.disturbs[:1] * relay_noise)
 
 
-def _level_for_targets(problem: MinPower, point: Point) -> Point:
+def _level_for_targets(problem: BatchedProblem, point: Point) -> Point:
     """Powers at which the links would meet their targets but for each other, with the layers spending alike."""
-    model, wanted = problem.model, problem.wanted()
+    model, wanted, prices = problem.model, problem.wanted(), problem.typical_prices()
     quiet = _without_interference(model)
     # Begin where the first hop has a signal-to-noise ratio of one.
     heard = (
         whitener(problem.network.noise.relays[0])[:, None] if point.precoders else model.onward[0][:, None]
     )
     snr = (np.abs(heard @ model.first @ point.factors) ** 2).sum((1, 2, 3))
-    amount = ratio(model.spent_by_layer(point)[0, :, 0], snr, otherwise=1)
+    amount = ratio(inner(prices, model.spent_by_layer(point)[0]), snr, otherwise=1)
     for _ in range(6):
-        point = spend_evenly(model, point, amount)
+        point = spend_evenly(model, point, amount, prices)
         rates = ForwardPass(quiet, point).rates
         needed, got = (
-            np.log(np.expm1(np.minimum(r / model.layout.streams, 200))) for r in (problem.bounds, rates)
+            np.log(np.expm1(np.minimum(r / model.layout.streams, 200))) for r in (problem.targets, rates)
         )
         usable = wanted & (rates > 0)
-        weights = problem.bounds * usable
+        weights = problem.targets * usable
         gap = ratio(inner(weights, np.where(usable, needed - got, 0)), weights.sum(-1))
         amount = amount * np.exp(gap / np.where(got.max(-1) > 0, 1, model.topology.hops))
-    return onto_targets(problem._replace(model=quiet), spend_evenly(model, point, amount))
+    return onto_targets(problem._replace(model=quiet), spend_evenly(model, point, amount, prices))
 
 
 def scaled_to_constraints(problem: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
@@ -50,10 +50,12 @@ def scaled_to_constraints(problem: BatchedProblem, preconditioners: Precondition
     layers = zip(preconditioners, (beams.factors, *beams.precoders), strict=True)
     factors, *precoders = (times(p.forward, part) for p, part in layers)
     point = Point(factors, precoders)
-    if isinstance(problem, MinPower):
+    if problem.sign < 0:
         return _level_for_targets(problem, point)
     for layer in range(model.topology.hops):  # first alone, so that the layers share a common limit evenly
-        load = ratio(model.spent_by_layer(point)[layer], problem.bounds).max(-1, keepdims=True)
+        load = ratio(model.spent_by_layer(point)[layer, :, : problem.limits], problem.budgets).max(
+            -1, keepdims=True
+        )
         point = scale_layer(point, layer, ratio(1.0, load))
     return onto_limits(problem, point)
 
@@ -124,7 +126,7 @@ def _favor(problem: BatchedProblem, point: Point, seed: int, number: int) -> Arr
     batch, links, _, streams = point.factors.shape
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
     uneven = np.exp(generator.standard_normal((links, 1, streams)) * (number > 1))
-    if isinstance(problem, MinPower):
+    if problem.has_targets:
         return uneven / uneven.max(-1, keepdims=True)
     merit = problem.weights * ForwardPass(_without_interference(problem.model), point).rates
     rank = np.argsort(np.argsort(-merit, kind="stable"))
@@ -158,7 +160,7 @@ def given_start(
 
 def made_interior(problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
     """The design repaired for bounds that are a little tighter, and whether that left it strictly feasible."""
-    tighter, layout = problem._replace(bounds=problem.bounds * INTERIOR**problem.sign), problem.model.layout
+    tighter, layout = problem._replace(bounds=problem.bounds * INTERIOR**problem.senses), problem.model.layout
     point = onto_constraints(tighter, layout.unpack(vector), binding=False)
     inside = feasible(tighter, ForwardPass(problem.model, point))
     return choose(inside, layout.pack(point), vector), inside

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.batched import BatchedProblem, MaxRate, gradient, measure
+from afrelay.constrained.batched import BatchedProblem, gradient, measure
 from afrelay.constrained.inner import Advance, inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.model.batch import put, take
@@ -38,9 +38,7 @@ class Barrier(NamedTuple):
         return ratio(self.inverse_t[:, None], slack) * (self.problem.bounds > 0)
 
     def value(self, forward: ForwardPass, rows: Array | slice = slice(None)) -> Array:
-        problem = self.problem._replace(bounds=self.problem.bounds[rows])
-        if isinstance(problem, MaxRate):
-            problem = problem._replace(weights=problem.weights[rows])
+        problem = self.problem._replace(bounds=self.problem.bounds[rows], weights=self.problem.weights[rows])
         value, slack = measure(problem, forward)
         return value + self.inverse_t[rows] * np.log(np.where(problem.bounds > 0, slack, 1)).sum(-1)
 

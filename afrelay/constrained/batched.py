@@ -1,7 +1,7 @@
-"""P1 and P2 in the common form (36): maximize f subject to g ≥ 0.
+"""The general problem (36) for some realizations, as the methods see it: maximize f subject to g ≥ 0.
 
-Each has a positive `value` and compares some `levels` with its `bounds`, so that
-f = sign · value and g = sign · (bounds − levels).
+The constraints are the N limits, and then any least rates. Each compares a value with its bound, so that
+f = sign · objective, and g is the budget less what is spent, or the rate less its target.
 """
 
 from typing import NamedTuple
@@ -10,97 +10,127 @@ import numpy as np
 
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import cost_matrices
-from afrelay.model.linalg import Array, inner
+from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.network import Network, stack_of, topology_of
-from afrelay.model.problem import PowerProblem, RateProblem, costs_of
+from afrelay.model.problem import Problem, costs_of
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork
 from afrelay.model.start import require_bounded
 from afrelay.primal.lagrangian import State
 
 
-class MaxRate(NamedTuple):
-    """P1, (38)."""
+class BatchedProblem(NamedTuple):
+    """The model's costs are those of the limits, and then the objective's own, if it has one."""
 
+    definition: Problem
     network: BatchedNetwork
     model: SignalModel
-    bounds: Array  # (B, N): the budgets δ
     weights: Array  # (B, L): μ
+    bounds: Array  # (B, N) or (B, N + L): the budgets δ, and then any targets I⁰
+    limits: int  # N
 
     @property
     def sign(self) -> int:
-        return 1
-
-    def evaluate(self, forward: ForwardPass | State) -> tuple[Array, Array]:
-        """The value (B,) and the constraint values (B, N)."""
-        return inner(self.weights, forward.rates), forward.spent
-
-    def weights_and_prices(self, scale: Array, multipliers: Array) -> tuple[Array, Array]:
-        """The weights and the prices that put scale · f + λ · g in the form (37)."""
-        return scale[:, None] * self.weights, multipliers
-
-    def wanted(self) -> Array:
-        """(B, L): the links worth sending on."""
-        return self.weights > 0
-
-
-class MinPower(NamedTuple):
-    """P2, (39)."""
-
-    network: BatchedNetwork
-    model: SignalModel
-    bounds: Array  # (B, L): the targets I⁰
+        return self.definition.sign
 
     @property
-    def sign(self) -> int:
-        return -1
+    def budgets(self) -> Array:
+        """(B, N)."""
+        return self.bounds[:, : self.limits]
 
-    def evaluate(self, forward: ForwardPass | State) -> tuple[Array, Array]:
-        """The value (B,) and the constraint values (B, L)."""
-        return forward.spent[:, 0], forward.rates
+    @property
+    def targets(self) -> Array:
+        """(B, L), which is zero if the problem has none."""
+        return self.bounds[:, self.limits :] if self.has_targets else np.zeros(self.weights.shape)
 
-    def weights_and_prices(self, scale: Array, multipliers: Array) -> tuple[Array, Array]:
-        """The weights and the prices that put scale · f + λ · g in the form (37)."""
-        return multipliers, scale[:, None]
+    @property
+    def has_targets(self) -> bool:
+        return self.bounds.shape[1] > self.limits
+
+    @property
+    def senses(self) -> Array:
+        """For each constraint, 1 if its bound is from above, and −1 if from below."""
+        return np.where(np.arange(self.bounds.shape[1]) < self.limits, 1.0, -1.0)
 
     def wanted(self) -> Array:
         """(B, L): the links worth sending on."""
-        return self.bounds > 0
+        return (self.weights > 0) | (self.targets > 0)
+
+    def evaluate(self, at: ForwardPass | State) -> tuple[Array, Array]:
+        """The objective (B,), and the constraints' values, which have the shape of `bounds`."""
+        spent = at.spent[:, : self.limits]
+        values = np.concatenate([spent, at.rates], axis=1) if self.has_targets else spent
+        return self.definition.objective(self.weights, at.rates, at.spent[:, -1]), values
+
+    def bounds_at(self, objective: Array) -> Array:
+        """The bounds, where the targets may be multiples of the objective."""
+        if not self.definition.proportional:
+            return self.bounds
+        return np.concatenate([self.budgets, self.targets * objective[:, None]], axis=1)
+
+    def weights_and_prices(
+        self, at: ForwardPass | State, scale: Array, multipliers: Array
+    ) -> tuple[Array, Array]:
+        """The weights (B, L) and prices (B, costs) for which (37) has the gradient of scale · f + λ · g here."""
+        for_rates, for_cost = self.definition.slopes(self.weights, at.rates, at.spent[:, -1])
+        scale = self.sign * scale
+        weights = scale[:, None] * for_rates
+        if self.has_targets:
+            weights = weights + multipliers[:, self.limits :]
+        return weights, self.for_each_cost(multipliers[:, : self.limits], -scale * for_cost)
+
+    def for_each_cost(self, for_limits: Array, for_own: Array | float) -> Array:
+        """(B, costs): a number for each limit (B, N), and then one for the objective's cost, if it has one."""
+        if self.definition.cost is None:
+            return for_limits
+        return np.column_stack([for_limits, np.broadcast_to(for_own, len(for_limits))])
+
+    def typical_prices(self) -> Array:
+        """(B, costs): 1 / δ for each limit. A cost that is minimized counts as much as all of them together."""
+        prices = ratio(1.0, self.budgets)
+        if self.sign > 0 or not self.limits:
+            return self.for_each_cost(prices, float(self.sign < 0))
+        traces = np.sum([layer.all_diagonals().sum(-1) for layer in self.model.costs], axis=0)
+        own = ratio(inner(prices, traces[:, :-1]), traces[:, -1])
+        return self.for_each_cost(prices, np.where(own > 0, own, 1))
+
+    def unit(self, at: ForwardPass, objective: Array) -> Array:
+        """(B,): the objective's size. If it may be negative, that is how much it moves with the rates and cost."""
+        if self.definition.positive:
+            return objective
+        for_rates, for_cost = self.definition.slopes(self.weights, at.rates, at.spent[:, -1])
+        return inner(np.abs(for_rates), at.rates) + np.abs(for_cost) * at.spent[:, -1]
 
 
-BatchedProblem = MaxRate | MinPower
-
-
-def batch_problem(
-    net: Network, problem: RateProblem | PowerProblem, rows: Realizations, streams: int
-) -> BatchedProblem:
-    """Some realizations of a problem, ready for a method."""
+def batch_problem(net: Network, problem: Problem, rows: Realizations, streams: int) -> BatchedProblem:
+    """Some realizations of a checked problem, ready for a method."""
     topology = topology_of(net)
     network, costs = stack_of(net, rows), cost_matrices(costs_of(problem), topology, rows)
-    require_bounded(costs, topology, "the limits" if isinstance(problem, RateProblem) else "the cost")
+    bounding = ["the limits"] * bool(problem.limits) + ["the cost"] * (problem.sign < 0)
+    counted = np.arange(len(costs_of(problem))) < len(problem.limits) + (problem.sign < 0)
+    require_bounded(costs, topology, " or ".join(bounding), counted)
+    bounds = [rows.pick(limit.budget, 0)[:, None] for limit in problem.limits]
+    bounds += [] if problem.min_rates is None else [rows.pick(problem.min_rates, 1)]
+    weights = rows.pick(np.asarray(problem.weights) * np.ones(len(topology.links)), 1)
     model = SignalModel.build(network, costs, streams)
-    if isinstance(problem, PowerProblem):
-        return MinPower(network, model, rows.pick(problem.rates, 1))
-    budgets = np.stack([rows.pick(limit.budget, 0) for limit in problem.limits], axis=1)
-    return MaxRate(network, model, budgets, rows.pick(problem.weights, 1))
+    return BatchedProblem(problem, network, model, weights, np.concatenate(bounds, 1), len(problem.limits))
 
 
-def measure(batched: BatchedProblem, forward: ForwardPass | State) -> tuple[Array, Array]:
-    """f (B,) and g (B, N)."""
-    value, constraint_values = batched.evaluate(forward)
-    return batched.sign * value, batched.sign * (batched.bounds - constraint_values)
+def measure(problem: BatchedProblem, at: ForwardPass | State) -> tuple[Array, Array]:
+    """f (B,) and g (B, constraints)."""
+    objective, values = problem.evaluate(at)
+    return problem.sign * objective, problem.senses * (problem.bounds_at(objective) - values)
 
 
 def gradient(
-    batched: BatchedProblem, forward: ForwardPass, scale: Array, multipliers: Array, wanted: int = BOTH
+    problem: BatchedProblem, forward: ForwardPass, scale: Array, multipliers: Array, wanted: int = BOTH
 ) -> Array:
     """The packed gradient of scale · f + λ · g."""
-    return batched.model.layout.pack(
-        forward.gradient(*batched.weights_and_prices(scale, multipliers), wanted)
-    )
+    weights, prices = problem.weights_and_prices(forward, scale, multipliers)
+    return problem.model.layout.pack(forward.gradient(weights, prices, wanted))
 
 
-def feasible(batched: BatchedProblem, forward: ForwardPass, margin: float = 1e-6) -> Array:
+def feasible(problem: BatchedProblem, forward: ForwardPass, margin: float = 1e-6) -> Array:
     """(B,): whether no positive bound is broken by more than this relative margin."""
-    value, slack = measure(batched, forward)
-    return np.isfinite(value) & ((slack >= -margin * batched.bounds) | (batched.bounds == 0)).all(-1)
+    value, slack = measure(problem, forward)
+    return np.isfinite(value) & ((slack >= -margin * problem.bounds) | (problem.bounds == 0)).all(-1)

@@ -1,10 +1,11 @@
 """Algorithm LLDM (§IV-A): quasi-Newton steps on the multipliers, around any primal algorithm."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.batched import BatchedProblem, MinPower, measure
+from afrelay.constrained.batched import BatchedProblem, measure
 from afrelay.constrained.inner import inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.constrained.repair import power_response
@@ -70,7 +71,7 @@ def bfgs(hessian: Array, p: Array, q: Array) -> Array:
 def first_multipliers(batched: BatchedProblem, forward: ForwardPass) -> Array:
     """λ⁽⁰⁾, scaled to the problem: prices at which the start gains about as much from power as it pays."""
     response = power_response(forward.reception, forward.signals, batched.model.layout.streams)
-    if isinstance(batched, MinPower):
+    if batched.has_targets:
         gains = response.sum((1, 2))
         return np.ones_like(batched.bounds) * ratio(forward.spent[:, 0], gains, otherwise=1)[:, None]
     gains = inner(batched.weights, response.sum(-1))
@@ -149,10 +150,8 @@ def lldm(
     count, forward = len(start), batched.model.forward(start)
     multipliers = settings.multiplier_scale * first_multipliers(batched, forward)
     goal = 0.01 * batched.evaluate(forward)[0]
-    # The problem holds `multipliers` itself, and so follows each change to them.
-    problem = Lagrangian(
-        batched.network, batched.model, *batched.weights_and_prices(np.ones(count), multipliers)
-    )
+    terms = partial(batched.weights_and_prices, forward, np.ones(count))
+    problem = Lagrangian(batched.network, batched.model, *terms(multipliers))
     state = algorithm.start(problem, first_state(problem, start))
 
     def iterate(index: Array, gradient_norm: Array) -> Iterate:
@@ -172,6 +171,7 @@ def lldm(
         vector = choose(unfinished, trial.state.vector, part.now.state.vector)
         vector = choose(part.starts_again(), monitor.best[index], vector)
         multipliers[index] = next_multipliers(part, batched.sign)
+        problem.weights[:], problem.prices[:] = terms(multipliers)
         begun = algorithm.start(take(problem, index), part.now.state._replace(vector=vector, work=0 * index))
         put(state, index, begun)
         goal[index] = settings.inner_goal * part.now.residual / (1 + (part.rounds > settings.inner_rounds))

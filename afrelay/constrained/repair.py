@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afrelay.constrained.batched import BatchedProblem, MaxRate, MinPower, feasible
+from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.model.batch import choose, distinct
 from afrelay.model.linalg import Array, inverse, ratio
 from afrelay.model.signal_model import ForwardPass, Reception
@@ -20,23 +20,23 @@ def _owners(topology: Topology, layer: int) -> Array:
     return np.equal.outer(owners, np.arange(len(topology.antennas[layer])))
 
 
-def onto_limits(problem: MaxRate, point: Point, binding: Array | bool = True) -> Point:
+def onto_limits(problem: BatchedProblem, point: Point, binding: Array | bool = True) -> Point:
     """Scale each node onto the tightest of its limits; upward only if one of them is `binding` (B, N).
 
     A limit on several layers is shared among them as they spend now. Zero budgets are left to the caller.
     """
-    model, counted = problem.model, problem.bounds > 0
-    spent = model.spent_by_layer(point)
-    allowed = spent * ratio(problem.bounds, spent.sum(0))
+    model, counted, limits = problem.model, problem.budgets > 0, slice(problem.limits)
+    spent = model.spent_by_layer(point)[..., limits]
+    allowed = spent * ratio(problem.budgets, spent.sum(0))
     for layer, layer_costs in enumerate(model.costs):
         owners = _owners(model.topology, layer)
-        touches = (layer_costs.all_diagonals() @ owners > 0) & counted[..., None]
-        now = model.spent_by_layer(point)[layer] if layer else spent[0]
+        touches = (layer_costs.all_diagonals()[:, limits] @ owners > 0) & counted[..., None]
+        now = model.spent_by_layer(point)[layer, :, limits] if layer else spent[0]
         room = np.where(touches, ratio(allowed[layer], now, np.inf)[..., None], np.inf).min(1)
         grows = (touches & np.asarray(binding)[..., None]).any(1) & np.isfinite(room)
         point = scale_layer(point, layer, np.where(grows, room, np.minimum(room, 1))[:, owners.argmax(1)])
         if layer_costs.dense:  # relays that cancelled at a third party may no longer do so
-            room = ratio(allowed[layer], model.spent_by_layer(point)[layer] * counted, otherwise=1)
+            room = ratio(allowed[layer], model.spent_by_layer(point)[layer, :, limits] * counted, otherwise=1)
             point = scale_layer(point, layer, np.minimum(room.min(1, keepdims=True), 1))
     return point
 
@@ -48,12 +48,12 @@ def power_response(reception: Reception, signals: Array, streams: int) -> Array:
     return np.einsum("blrkd->blk", parts.reshape(batch, links, -1, links, streams))
 
 
-def onto_targets(problem: MinPower, point: Point) -> Point:
+def onto_targets(problem: BatchedProblem, point: Point) -> Point:
     """Keep the beams and the relays, and set each link's power so that its target is just met.
 
     This is Newton's method on log rate against log power. Where no such powers exist, the targets stay unmet.
     """
-    model, targets, wanted = problem.model, problem.bounds, problem.wanted()
+    model, targets, wanted = problem.model, problem.targets, problem.targets > 0
     streams, links = model.layout.streams, targets.shape[1]
     signals, disturbs = model.transmit(point)[2], distinct(model.disturbs)
     amplitudes, active = wanted.astype(float), np.arange(len(targets))
@@ -75,8 +75,8 @@ def onto_targets(problem: MinPower, point: Point) -> Point:
 
 
 def onto_constraints(problem: BatchedProblem, point: Point, binding: Array | bool) -> Point:
-    """`onto_limits` for P1, and `onto_targets` for P2."""
-    if isinstance(problem, MinPower):
+    """`onto_targets` if the problem has any, and else `onto_limits`. Powers alone may not meet both."""
+    if problem.has_targets:
         return onto_targets(problem, point)
     return onto_limits(problem, point, binding)
 
@@ -91,7 +91,7 @@ def repaired(problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
     model, point = problem.model, problem.model.layout.unpack(vector)
     best = vector, np.full(len(vector), -np.inf)
     # In P1 a node may do better below its limit than on it.
-    for binding in (True, False) if isinstance(problem, MaxRate) else (True,):
+    for binding in (True,) if problem.has_targets else (True, False):
         candidate = onto_constraints(problem, point, binding)
         value = score(problem, ForwardPass(model, candidate))
         best = choose(value > best[1], (model.layout.pack(candidate), value), best)

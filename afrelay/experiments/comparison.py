@@ -12,7 +12,7 @@ import numpy as np
 from afrelay.auto.baselines import BASELINES, baseline
 from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.constrained.barrier import barrier
-from afrelay.constrained.batched import BatchedProblem, MinPower, batch_problem
+from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.monitor import Monitor
 from afrelay.experiments.own_methods import OwnMethod, OwnRun
 from afrelay.experiments.quasi_newton import quasi_newton
@@ -196,9 +196,7 @@ def _built_in(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]
 
 def _measurements(monitor: RaceMonitor, optimum: Array, accuracies: Array) -> dict[str, Array]:
     """One method's samples. A design that cannot be repaired has the objective NaN."""
-    name, unit = (
-        ("sum_power", -1.0) if isinstance(monitor.problem, MinPower) else ("sum_rate_bits", np.log(2))
-    )
+    name, unit = ("sum_power", -1.0) if monitor.problem.sign < 0 else ("sum_rate_bits", np.log(2))
     reached, seconds, _ = (column[:, 0] for column in time_to_accuracy(monitor, optimum, [0.01]))
     return {
         name: np.where(np.isfinite(monitor.score), monitor.score / unit, np.nan),

@@ -90,6 +90,8 @@ class Solved(NamedTuple):
     work: Array
     multipliers: Array
     history: Array
+    feasible: Array  # this and the links' `weights` in (37) serve the choice of an order
+    weights: Array
 
 
 def extend(history: Array, steps: int) -> Array:
@@ -99,7 +101,7 @@ def extend(history: Array, steps: int) -> Array:
 
 def _finite_or_failed(solved: Solved) -> Solved:
     """A realization whose numbers overflowed is reported as failed, with the zero design."""
-    arrays = [*solved.design[0], *solved.design[1], solved.rates, solved.objective]
+    arrays = [*solved.design[0], *solved.design[1], solved.rates, np.maximum(solved.objective, 0)]
     finite = np.all([np.isfinite(array).reshape(len(array), -1).all(1) for array in arrays], axis=0)
     failed = each(np.zeros_like, solved)._replace(
         status=statuses(len(finite), Status.FAILED), residual=np.full(len(finite), np.inf), work=solved.work
@@ -116,6 +118,10 @@ def joined(chunks: list[Solved]) -> Solved:
 def assemble(net: Network, problem: Problem, method: str, rows: Realizations, chunks: list[Solved]) -> Result:
     """The result for a whole batch."""
     solved = joined(chunks)
-    numbers = {name: rows.restore(value) for name, value in solved._asdict().items() if name != "design"}
+    numbers = {
+        name: rows.restore(value)
+        for name, value in solved._asdict().items()
+        if name not in ("design", "feasible", "weights")
+    }
     converged = rows.restore(solved.status == Status.CONVERGED)
     return Result(net, problem, method, restore_design(solved.design, rows), converged=converged, **numbers)

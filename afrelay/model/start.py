@@ -42,17 +42,20 @@ def scale_layer(point: Point, layer: int, power: Array) -> Point:
     return point._replace(precoders=precoders)
 
 
-def spend_evenly(model: SignalModel, point: Point, amount: Array) -> Point:
-    """The point scaled so that every layer spends this amount (B,) at the model's one cost."""
+def spend_evenly(model: SignalModel, point: Point, amount: Array, prices: Array | float = 1.0) -> Point:
+    """The point scaled so that every layer spends this amount (B,), with the model's costs at these prices."""
     for layer in range(model.topology.hops):
-        point = scale_layer(point, layer, ratio(amount[:, None], model.spent_by_layer(point)[layer]))
+        spent = (model.spent_by_layer(point)[layer] * prices).sum(-1)
+        point = scale_layer(point, layer, ratio(amount, spent)[:, None])
     return point
 
 
-def require_bounded(costs: list[LayerCosts], topology: Topology, name: str) -> None:
-    """Refuse costs under which some node can send at no charge, since no optimum need then exist."""
+def require_bounded(
+    costs: list[LayerCosts], topology: Topology, name: str, counted: Array | bool = True
+) -> None:
+    """Refuse `counted` costs under which some node can send at no charge, since no optimum need then exist."""
     sizes = np.sum([layer_costs.all_diagonals().sum(-1) for layer_costs in costs], axis=0)
-    cost = priced_cost(costs, ratio(1.0, sizes), topology)
+    cost = priced_cost(costs, ratio(1.0, sizes * counted), topology)
     blocks = [
         (0, source, cost.links[:, l, :n, :n])
         for l, ((source, _), n) in enumerate(zip(topology.links, topology.tx, strict=True))

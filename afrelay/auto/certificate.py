@@ -1,0 +1,80 @@
+"""The default solver's last step: put a design exactly on its constraints, and measure its KKT residual."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from afrelay.auto.augmented import excesses, forward_at, scaled_gradient
+from afrelay.auto.scaling import Preconditioners, Scaling, scale_around
+from afrelay.constrained.batched import BatchedProblem, feasible
+from afrelay.constrained.repair import onto_constraints
+from afrelay.model.batch import choose
+from afrelay.model.linalg import Array, gram, inner, inverse, ratio
+from afrelay.model.signal_model import ForwardPass
+from afrelay.model.stack import Point
+
+PROJECTION_STEPS = 4
+
+
+class Certificate(NamedTuple):
+    """What is known of a design."""
+
+    vector: Array  # the design, which is feasible if the repair could make it so
+    multipliers: Array  # in the user's units
+    residual: Array
+    feasible: Array
+    weights: Array  # and prices of (37), in units of the objective's size
+    prices: Array
+
+
+def scaled_variables(
+    problem: BatchedProblem, preconditioners: Preconditioners, point: Point
+) -> tuple[Scaling, Array]:
+    """The change of variables that suits a point, and the point's real variables (B, n)."""
+    scaling, variables = scale_around(problem, preconditioners, point)
+    return scaling, problem.model.layout.pack(variables).view(float)
+
+
+def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, binding: Array) -> Point:
+    """The nearest design that just meets each binding or broken constraint: Newton steps −Jᵀ (J Jᵀ)⁻¹ c.
+
+    Limits and targets together need this, since powers alone may be too few to meet them all.
+    """
+    forward = forward_at(problem, scaling, variables)
+    _, values, excess = excesses(problem, forward)
+    held, zero = (binding | (excess > 0)) & (problem.bounds > 0), np.zeros(len(variables))
+    jacobian = np.zeros((*held.shape, variables.shape[1] + 1))
+    for n in np.flatnonzero(held.any(0)):
+        terms = problem.weights_and_prices(forward, zero, -1 / values * (np.arange(held.shape[1]) == n))
+        jacobian[:, n, :-1] = scaled_gradient(scaling, forward, *terms)
+    jacobian[..., -1] = problem.definition.proportional * (problem.senses < 0)  # log t may move too
+    jacobian[~held] = 0
+    solver = inverse(gram(jacobian) + 1e-10 * np.eye(held.shape[1]))  # limits may repeat each other
+    for _ in range(PROJECTION_STEPS):
+        variables = variables - np.vecmat(np.matvec(solver, np.where(held, excess, 0)), jacobian[..., :-1])
+        forward = forward_at(problem, scaling, variables)
+        excess = excesses(problem, forward)[2]
+    return forward.point
+
+
+def certify(
+    problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
+) -> Certificate:
+    """The residual is the largest of the scaled gradient's norm, the root of the complementarity, and the
+    violation. Its square is of the order of the objective's relative error.
+    """
+    if problem.limits and problem.has_targets:
+        exact = _projected(problem, *scaled_variables(problem, preconditioners, point), elasticities > 0)
+    else:
+        exact = onto_constraints(problem, point, elasticities > 0)
+    point = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
+    scaling, forward = scale_around(problem, preconditioners, point)[0], ForwardPass(problem.model, point)
+    objective, values, excess = excesses(problem, forward)
+    unit = problem.unit(forward, objective)
+    terms = problem.weights_and_prices(forward, ratio(1.0, unit), elasticities / values)
+    slope = np.linalg.norm(scaled_gradient(scaling, forward, *terms), axis=-1)
+    residual = np.max([slope, np.sqrt(inner(elasticities, np.abs(excess))), excess.max(-1)], axis=0)
+    multipliers = ratio(elasticities * unit[:, None], problem.bounds_at(objective))
+    return Certificate(
+        problem.model.layout.pack(point), multipliers, residual, feasible(problem, forward), *terms
+    )
