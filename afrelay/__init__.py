@@ -9,12 +9,21 @@ from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
 from afrelay.model.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
+from afrelay.model.max_min import MaxMinProblem
 from afrelay.model.network import Network
 from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem
 from afrelay.model.quantities import Cost, Design, Limit, Noise
 from afrelay.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
 from afrelay.model.result import Result, Status
-from afrelay.solve import maximize_lagrangian, maximize_rate, minimize_power
+from afrelay.model.utility import UtilityProblem
+from afrelay.solve import (
+    maximize_lagrangian,
+    maximize_min_rate,
+    maximize_rate,
+    maximize_utility,
+    minimize_power,
+    repair,
+)
 
 __version__ = "0.2.0"
 
@@ -25,12 +34,14 @@ __all__ = [
     "Design",
     "LagrangianProblem",
     "Limit",
+    "MaxMinProblem",
     "Network",
     "Noise",
     "PowerProblem",
     "RateProblem",
     "Result",
     "Status",
+    "UtilityProblem",
     "antenna_limits",
     "b_mac",
     "baseline",
@@ -41,11 +52,14 @@ __all__ = [
     "load_channel",
     "load_result",
     "maximize_lagrangian",
+    "maximize_min_rate",
     "maximize_rate",
+    "maximize_utility",
     "minimize_power",
     "multiple_access",
     "node_limits",
     "rayleigh",
+    "repair",
     "save_result",
     "total_limit",
 ]

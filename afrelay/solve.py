@@ -1,113 +1,28 @@
-"""The front door: it checks a problem, cuts it into chunks, and runs any method by name."""
+"""The entry points: a function for each problem, and the repair of a design."""
 
-from dataclasses import replace
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.auto import phases
-from afrelay.auto.order import best_order
-from afrelay.constrained.batched import batch_problem, feasible
-from afrelay.methods import TOLERANCES, best_of_starts, require_fit
+from afrelay.auto.scaling import allowed_part, preconditioners_for
+from afrelay.constrained.batched import batch_problem
+from afrelay.constrained.repair import repaired
+from afrelay.methods import require_fit
 from afrelay.model import checks
-from afrelay.model.batch import Realizations
+from afrelay.model.batch import join
+from afrelay.model.max_min import MaxMinProblem
 from afrelay.model.network import Network, topology_of
-from afrelay.model.ordering import lacks_order
-from afrelay.model.problem import LagrangianProblem, PowerProblem, Problem, RateProblem, checked, problem_rows
+from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem, checked, problem_rows
 from afrelay.model.quantities import Cost, Design, Limit
 from afrelay.model.result import Result, Solved, assemble
-from afrelay.model.stack import check_design, stack_design, unstack_point
-from afrelay.model.topology import MAX_ENTRIES
+from afrelay.model.stack import check_design, restore_design, stack_design, unstack_point
+from afrelay.model.utility import Utility, UtilityProblem
 from afrelay.primal import iteration
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.settings import Settings
+from afrelay.solving import rows_to_solve, solve
 from afrelay.status_line import status_line
-
-STARTS = 8  # of the default solver; docs/solver.md has the measurements
-BUDGET = 5000  # of work, for LLDM and the barrier
-MAX_STARTS = 1000
-
-
-def _rows(net: Network, problem: Problem, initial: Design | None) -> Realizations:
-    start = () if initial is None else check_design(initial, topology_of(net), "initial").shape
-    return problem_rows(net, problem, initial=start)
-
-
-def _solve_chunk(
-    net: Network,
-    problem: Problem,
-    chunk: Realizations,
-    method: str,
-    starts: int,
-    initial: Design | None,
-    seed: int,
-    tolerance: float,
-    budget: int,
-) -> Solved:
-    topology = topology_of(net)
-    point = None if initial is None else stack_design(initial, topology, chunk)
-    streams = topology.streams if point is None else point.factors.shape[-1]
-    batched = batch_problem(net, problem, chunk, streams)
-    given = None if point is None else batched.model.layout.pack(point)
-    outcome, monitor, best = best_of_starts(method, batched, starts, given, seed, tolerance, budget)
-    forward = batched.model.forward(outcome.vector)
-    iterations = monitor.iterations[best]
-    return Solved(
-        design=unstack_point(forward.point, topology),
-        rates=forward.rates,
-        spent=forward.spent[:, : batched.limits or 1],
-        objective=batched.evaluate(forward)[0],
-        status=outcome.status,
-        residual=outcome.residual,
-        iterations=iterations,
-        work=monitor.work.reshape(starts, -1).sum(0),
-        multipliers=outcome.multipliers,
-        history=monitor.history()[best, : iterations.max() + 1],
-        feasible=feasible(batched, forward),
-        weights=batched.weights_and_prices(forward, np.ones(len(chunk)), outcome.multipliers)[0],
-    )
-
-
-@np.errstate(all="ignore")
-def _solve(
-    net: Network,
-    problem: Problem,
-    method: str,
-    starts: int | None,
-    tolerance: float | None,
-    seed: int,
-    initial: Design | None,
-    max_work: int | None,
-    reorder: bool,
-    progress: bool,
-) -> Result:
-    topology, problem = topology_of(net), checked(net, problem)
-    require_fit(method, net, problem)
-    if checks.flag(reorder, "reorder") and (reason := lacks_order(net)):
-        raise ValueError(f"reorder=True does not fit: {reason}")
-    most = min(MAX_STARTS, MAX_ENTRIES // topology.entries)  # a realization's starts share one batch
-    if starts is None:
-        starts = min(STARTS, -(-most // 16)) if method == "auto" and initial is None else 1
-    if checks.integer(starts, "starts", 1) > most:
-        raise ValueError(f"starts must be at most {most} for this network, found {starts}")
-    default_budget = phases.BUDGET if method == "auto" else BUDGET
-    budget = default_budget if max_work is None else checks.integer(max_work, "max_work", 1)
-    tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
-    rows = _rows(net, problem, initial)
-
-    def run(net: Network, rows: Realizations, warm: Design | None = None) -> list[Solved]:
-        """Some realizations as the user asked, or with one start from a `warm` design."""
-        given, count = (initial, starts) if warm is None else (warm, 1)
-        return [
-            _solve_chunk(net, problem, chunk, method, count, given, seed, tolerance, budget)
-            for chunk in line.counting(rows.chunks(topology.entries * count))
-        ]
-
-    with status_line(method, checks.flag(progress, "progress")) as line:
-        if not reorder:
-            return assemble(net, problem, method, rows, run(net, rows))
-        net, solved = best_order(net, problem, rows, run)
-    return replace(assemble(net, problem, method, rows, [solved]), reordered=True)
 
 
 def maximize_rate(
@@ -117,6 +32,7 @@ def maximize_rate(
     method: str = "auto",
     starts: int | None = None,
     *,
+    min_rates: ArrayLike | None = None,
     tolerance: float | None = None,
     seed: int = 0,
     initial: Design | None = None,
@@ -135,6 +51,8 @@ def maximize_rate(
             in turn, or `"barrier-joint"`, which steps them together.
         starts: How many starting designs to run, keeping the best. The default is 8 for `auto`, or fewer on a
             huge network, and 1 for the other methods or with `initial`.
+        min_rates: The least rate in nats: one for all links, or `(..., links)`. Where they cannot be met within
+            the limits, the status is `Status.INFEASIBLE`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective
             within about a relative 1e-6 of its local optimum, and 0.01 for the others.
         seed: Chooses the random starts.
@@ -147,8 +65,8 @@ def maximize_rate(
         progress: Show a line on stderr once the solve has lasted 3 s, if that is a terminal or a notebook.
             `AFRELAY_PROGRESS=0` in the environment turns it off everywhere.
     """
-    problem = RateProblem(limits, weights)
-    return _solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
+    problem = RateProblem(limits, weights, min_rates)
+    return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
 def minimize_power(
@@ -158,6 +76,7 @@ def minimize_power(
     method: str = "auto",
     starts: int | None = None,
     *,
+    limits: list[Limit] | None = None,
     tolerance: float | None = None,
     seed: int = 0,
     initial: Design | None = None,
@@ -170,12 +89,62 @@ def minimize_power(
     Args:
         net: The network.
         rates: The targets in nats: one for all links, or `(..., links)`.
-        cost: It must count every transmitting antenna. The default is the sum power.
+        cost: The default is the sum power. It must count every transmitting antenna that no limit counts.
+        limits: Constraints on power, as for `maximize_rate`.
 
     The other arguments are those of `maximize_rate`.
     """
-    problem = PowerProblem(rates, Cost() if cost is None else cost)
-    return _solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
+    problem = PowerProblem(rates, Cost() if cost is None else cost, limits)
+    return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
+
+
+def maximize_min_rate(
+    net: Network,
+    limits: list[Limit],
+    shares: ArrayLike | None = None,
+    method: str = "auto",
+    starts: int | None = None,
+    *,
+    tolerance: float | None = None,
+    seed: int = 0,
+    initial: Design | None = None,
+    max_work: int | None = None,
+    reorder: bool = False,
+    progress: bool = True,
+) -> Result:
+    """A local maximum of t, in nats, such that each link's rate is at least its share times t.
+
+    `shares` has one for each link, `(..., links)`. The default is 1, which is max-min fairness, and a sweep of them
+    traces the boundary of the rate region. The other arguments are those of `maximize_rate`.
+    """
+    problem = MaxMinProblem(limits, shares)
+    return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
+
+
+def maximize_utility(
+    net: Network,
+    utility: Utility,
+    limits: list[Limit],
+    min_rates: ArrayLike | None = None,
+    method: str = "auto",
+    starts: int | None = None,
+    *,
+    tolerance: float | None = None,
+    seed: int = 0,
+    initial: Design | None = None,
+    max_work: int | None = None,
+    reorder: bool = False,
+    progress: bool = True,
+) -> Result:
+    """A local maximum of `utility(rates, power)`, within linear limits on power.
+
+    The utility is any smooth NumPy function of the rates in nats, `(..., links)`, and of the total power sent,
+    `(...)`. It is called on batches of the solver's choosing, and needs no derivative. It may be negative, and −∞ at
+    a zero rate: proportional fairness is `lambda rates, power: np.log(rates).sum(-1)`.
+    The other arguments are those of `maximize_rate`.
+    """
+    problem = UtilityProblem(utility, limits, min_rates)
+    return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
 @np.errstate(all="ignore")
@@ -207,7 +176,7 @@ def maximize_lagrangian(
     problem = checked(net, LagrangianProblem(cost, weights))
     require_fit(method, net, problem)
     limit, seed = checks.integer(max_iterations, "max_iterations", 0), checks.integer(seed, "seed", 0)
-    tolerance, rows = checks.tolerance(tolerance, iteration.TOLERANCE), _rows(net, problem, initial)
+    tolerance, rows = checks.tolerance(tolerance, iteration.TOLERANCE), rows_to_solve(net, problem, initial)
     chunks = []
     with status_line(method, checks.flag(progress, "progress")) as line:
         for chunk in line.counting(rows.chunks(topology_of(net).entries)):
@@ -223,3 +192,21 @@ def maximize_lagrangian(
             outcome = run.status, run.errors[:, -1], run.iterations, run.state.work
             chunks.append(Solved(*found, *outcome, none, run.values, feasible=none, weights=none))
     return assemble(net, problem, method, rows, chunks)
+
+
+@np.errstate(all="ignore")
+def repair(net: Network, design: Design, limits: list[Limit]) -> Design:
+    """The design scaled onto the limits on this network's channels, which may not be those it was made for.
+
+    Each node keeps its beams, and is scaled onto the tightest of its limits. Where the sum rate is higher without
+    it, no node is scaled up. What a zero budget forbids is removed first.
+    """
+    topology, problem = topology_of(net), checked(net, RateProblem(limits))
+    rows, chunks = problem_rows(net, problem, design=check_design(design, topology).shape), []
+    for chunk in rows.chunks(topology.entries):
+        point = stack_design(design, topology, chunk)
+        batched = batch_problem(net, problem, chunk, point.factors.shape[-1])
+        layout = batched.model.layout
+        vector, _ = repaired(batched, layout.pack(allowed_part(preconditioners_for(batched), point)))
+        chunks.append(unstack_point(layout.unpack(vector), topology))
+    return restore_design(join(chunks), rows)

@@ -81,6 +81,13 @@ def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
     return result
 
 
+def allowed_part(preconditioners: Preconditioners, point: Point) -> Point:
+    """The point without what a zero budget forbids, and without links that are not wanted."""
+    layers = zip(preconditioners, (point.factors, *point.precoders), strict=True)
+    factors, *precoders = (times(p.forward, times(p.backward, part)) for p, part in layers)
+    return Point(factors, precoders)
+
+
 class Scaling(NamedTuple):
     """The change of variables."""
 

@@ -1,0 +1,108 @@
+"""Solving any case of (36): check the options, cut the batch into chunks, and run a method on each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from afrelay.auto import phases
+from afrelay.auto.order import best_order
+from afrelay.constrained.batched import batch_problem, feasible
+from afrelay.methods import TOLERANCES, best_of_starts, require_fit
+from afrelay.model import checks
+from afrelay.model.batch import Realizations
+from afrelay.model.network import Network, topology_of
+from afrelay.model.ordering import lacks_order
+from afrelay.model.problem import Problem, checked, problem_rows
+from afrelay.model.quantities import Design
+from afrelay.model.result import Result, Solved, assemble
+from afrelay.model.stack import check_design, stack_design, unstack_point
+from afrelay.model.topology import MAX_ENTRIES
+from afrelay.status_line import status_line
+
+STARTS = 8  # of the default solver; docs/solver.md has the measurements
+BUDGET = 5000  # of work, for LLDM and the barrier
+MAX_STARTS = 1000
+
+
+def rows_to_solve(net: Network, problem: Problem, initial: Design | None) -> Realizations:
+    """All realizations of a network, a problem and a starting design."""
+    start = () if initial is None else check_design(initial, topology_of(net), "initial").shape
+    return problem_rows(net, problem, initial=start)
+
+
+def _solve_chunk(
+    net: Network,
+    problem: Problem,
+    chunk: Realizations,
+    method: str,
+    starts: int,
+    initial: Design | None,
+    seed: int,
+    tolerance: float,
+    budget: int,
+) -> Solved:
+    topology = topology_of(net)
+    point = None if initial is None else stack_design(initial, topology, chunk)
+    streams = topology.streams if point is None else point.factors.shape[-1]
+    batched = batch_problem(net, problem, chunk, streams)
+    given = None if point is None else batched.model.layout.pack(point)
+    outcome, monitor, best = best_of_starts(method, batched, starts, given, seed, tolerance, budget)
+    forward = batched.model.forward(outcome.vector)
+    iterations = monitor.iterations[best]
+    return Solved(
+        design=unstack_point(forward.point, topology),
+        rates=forward.rates,
+        spent=forward.spent[:, : batched.limits or 1],
+        objective=batched.evaluate(forward)[0],
+        status=outcome.status,
+        residual=outcome.residual,
+        iterations=iterations,
+        work=monitor.work.reshape(starts, -1).sum(0),
+        multipliers=outcome.multipliers,
+        history=monitor.history()[best, : iterations.max() + 1],
+        feasible=feasible(batched, forward),
+        weights=batched.weights_and_prices(forward, np.ones(len(chunk)), outcome.multipliers)[0],
+    )
+
+
+@np.errstate(all="ignore")
+def solve(
+    net: Network,
+    problem: Problem,
+    method: str = "auto",
+    starts: int | None = None,
+    tolerance: float | None = None,
+    seed: int = 0,
+    initial: Design | None = None,
+    max_work: int | None = None,
+    reorder: bool = False,
+    progress: bool = True,
+) -> Result:
+    """A local optimum of the problem. `maximize_rate` describes the options."""
+    topology, problem = topology_of(net), checked(net, problem)
+    require_fit(method, net, problem)
+    if checks.flag(reorder, "reorder") and (reason := lacks_order(net)):
+        raise ValueError(f"reorder=True does not fit: {reason}")
+    most = min(MAX_STARTS, MAX_ENTRIES // topology.entries)  # a realization's starts share one batch
+    if starts is None:
+        starts = min(STARTS, -(-most // 16)) if method == "auto" and initial is None else 1
+    if checks.integer(starts, "starts", 1) > most:
+        raise ValueError(f"starts must be at most {most} for this network, found {starts}")
+    default_budget = phases.BUDGET if method == "auto" else BUDGET
+    budget = default_budget if max_work is None else checks.integer(max_work, "max_work", 1)
+    tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
+    rows = rows_to_solve(net, problem, initial)
+
+    def run(net: Network, rows: Realizations, warm: Design | None = None) -> list[Solved]:
+        """Some realizations as the user asked, or with one start from a `warm` design."""
+        given, count = (initial, starts) if warm is None else (warm, 1)
+        return [
+            _solve_chunk(net, problem, chunk, method, count, given, seed, tolerance, budget)
+            for chunk in line.counting(rows.chunks(topology.entries * count))
+        ]
+
+    with status_line(method, checks.flag(progress, "progress")) as line:
+        if not reorder:
+            return assemble(net, problem, method, rows, run(net, rows))
+        net, solved = best_order(net, problem, rows, run)
+    return replace(assemble(net, problem, method, rows, [solved]), reordered=True)
