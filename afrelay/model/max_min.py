@@ -18,6 +18,7 @@ class MaxMinProblem(Problem):
     shares: Any = 1.0
 
     kind = "max-min"
+    objective_name = "least rate per share"
     per_link = ("shares",)
     linear = False
     proportional = True

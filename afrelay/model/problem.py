@@ -28,6 +28,8 @@ class Problem:
     weights: Any = 1.0  # a link with no weight and no least rate stays silent
 
     kind: ClassVar[str]  # its name in messages and result files
+    objective_name: ClassVar[str] = "sum rate"  # as it is printed
+    in_nats: ClassVar[bool] = True  # whether the objective is a rate, which is printed in bits
     per_link: ClassVar[tuple[str, ...]] = ("weights",)  # the fields that hold a number for each link
     sign: ClassVar[int] = 1  # −1 if the objective is minimized
     positive: ClassVar[bool] = True  # whether the objective is, so that it has a logarithm
@@ -67,6 +69,8 @@ class PowerProblem(Problem):
     limits: Any = ()
 
     kind = "power"
+    objective_name = "cost"
+    in_nats = False
     per_link = ("rates",)
     sign = -1
     weights = 0.0
@@ -90,6 +94,7 @@ class LagrangianProblem(Problem):
     weights: Any = 1.0
 
     kind = "lagrangian"
+    objective_name = "Lagrangian"
     positive = False
 
     def objective(self, weights: Array, rates: Array, spent: Array) -> Array:

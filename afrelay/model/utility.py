@@ -27,7 +27,8 @@ class UtilityProblem(Problem):
     limits: list[Limit] = field()
     min_rates: Any = None
 
-    kind = "utility"
+    kind = objective_name = "utility"
+    in_nats = False
     per_link = ("min_rates",)
     cost = Cost()
     positive = False
