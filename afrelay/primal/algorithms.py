@@ -25,7 +25,7 @@ def unmet_condition(algorithm: str, net: Network, costs: Sequence[Cost], weights
     if (relays := max(map(len, net.antennas[1:-1]))) > 1:
         return f"it needs one relay in each cluster, and a cluster has {relays}"
     if weights is None and links > 1:
-        return "it needs equal weights, and the multipliers of its targets weight the links unequally"
+        return "it needs equal weights, and the multipliers of P2 weight the links unequally"
     if weights is not None and ((weights != weights[..., :1]).any() or not weights.all()):
         return "it needs equal, positive weights"
     if reason := lacks_order(net):
