@@ -8,7 +8,7 @@ from afrelay.auto.selection import Plan
 from afrelay.model.linalg import Array, ratio
 
 ROUNDS = 10  # over the hops
-HALVINGS = 48
+NEWTON_STEPS = 8
 
 
 def water_fill(
@@ -21,20 +21,23 @@ def water_fill(
     """
     shared = 1.0 * (pools[..., None] == pools[..., None, :])
     used = (gains > 0) & (weights > 0) & (np.asarray(rest) > 0)
-    total, worth, fading = (
-        np.matvec(shared, powers),
-        np.where(used, weights * gains, 0),
-        ratio(1.0, rest * used),
-    )
+    gains, fading = np.where(used, gains, 0), ratio(1.0, rest * used)
+    total, worth, per_snr = np.matvec(shared, powers), weights * gains, ratio(1.0, gains)
 
-    def fill(level: Array) -> Array:
-        drive = worth * np.exp(level)
-        return ratio(np.maximum(2 * drive / (1 + np.sqrt(1 + 4 * drive * fading)) - 1, 0), gains * used)
+    def fill(level: Array) -> tuple[Array, Array]:
+        """The powers, and their derivatives with respect to the level's logarithm."""
+        drive = worth * level
+        root = np.sqrt(1 + 4 * drive * fading)
+        snr = np.maximum(2 * drive / (1 + root) - 1, 0)
+        return snr * per_snr, drive / root * per_snr * (snr > 0)
 
-    level = np.zeros(powers.shape)
-    for step in 256 * 0.5 ** np.arange(HALVINGS):
-        level += np.where(np.matvec(shared, fill(level)) > total, -step, step)
-    filled = fill(level + 2 * step)  # just too much, so that even the faintest channel gets some
+    # Begin where some stream takes its whole pool. The sum is convex in the level's root, so Newton's steps descend.
+    alone = ratio((1 + total * gains) * (1 + (1 + total * gains) * fading), worth, np.inf)
+    level = np.nan_to_num(np.where(shared, alone[..., None, :], np.inf).min(-1), posinf=0)
+    for _ in range(NEWTON_STEPS):
+        sums, slopes = (np.matvec(shared, part) for part in fill(level))
+        level *= (1 - ratio(sums - total, 2 * slopes)) ** 2
+    filled = fill(level * (1 + 1e-12))[0]  # just too much, so that even the faintest channel gets some
     return filled * ratio(total, np.matvec(shared, filled))
 
 
