@@ -1,9 +1,15 @@
 PYTHON ?= python3
+# An active conda environment is used only if environment.yml made it, and then with this checkout's code.
+ifneq ($(and $(CONDA_PREFIX),$(shell grep -ls AFRELAY_ENVIRONMENT "$$CONDA_PREFIX/conda-meta/state")),)
+VENV ?= $(CONDA_PREFIX)
+export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
+endif
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
 GROUPS = figures test lint site bench lab
 FIGURES = duality fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8 lldm theorems
+FIRST_LESSON = $(firstword $(sort $(wildcard notebooks/derivations/*.ipynb)))
 
 .DEFAULT_GOAL := help
 .PHONY: help figures $(FIGURES) docs test lint lab site site-check bench bench-quality tune sensitivity notebooks pins
@@ -25,7 +31,7 @@ OPTIONS = $(call option,out,OUT) $(call option,realizations,REALIZATIONS) $(call
 docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the docs and the notebooks
 	$(BIN)/python tools/sync_docs.py
 
-test: $(VENV)/.test ## pytest, then nbval on every notebook
+test: $(VENV)/.test $(VENV)/.lab ## pytest, then nbval on every notebook
 	$(PYTEST)
 	AFRELAY_PROGRESS=0 $(PYTEST) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
 
@@ -34,8 +40,8 @@ lint: $(VENV)/.lint ## ruff and mypy
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-lab: $(VENV)/.lab ## JupyterLab
-	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
+lab: $(VENV)/.lab ## JupyterLab, at the first lesson. Takes LAB_FLAGS=, such as --no-browser
+	$(BIN)/python -m jupyterlab --allow-root --LabApp.default_url=/lab/tree/$(FIRST_LESSON) $(LAB_FLAGS)
 
 site: $(VENV)/.site ## the site, in build/site
 	rm -rf build/site build/doctrees build/jupyter_execute

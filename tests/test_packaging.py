@@ -5,9 +5,13 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
+import time
 import tomllib
+import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -16,22 +20,82 @@ import yaml
 import afrelay
 
 ROOT = Path(__file__).parents[1]
+CONDA = yaml.safe_load((ROOT / "environment.yml").read_text())
 needs_make = pytest.mark.skipif(shutil.which("make") is None, reason="make is not installed")
 
 
-def make(*arguments, folder):
+def make(*arguments, folder, **variables):
     """Run make without the variables of the `make test` that may have started us."""
     command = ["make", "-f", ROOT / "Makefile", *arguments]
-    environment = {"PATH": os.environ["PATH"]}
+    environment = {"PATH": os.environ["PATH"], **variables}
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
+def installs(*arguments, **variables):
+    """The pip commands that make would run in a new checkout."""
+    recipe = make("--dry-run", "--always-make", *arguments, folder=ROOT, **variables).stdout
+    return [shlex.split(line) for line in recipe.splitlines() if "pip install" in line]
+
+
 @needs_make
-def test_conda_installs_what_make_figures_installs():
-    recipe = make("--dry-run", "--always-make", "figures", folder=ROOT).stdout
-    (install,) = [shlex.split(line) for line in recipe.splitlines() if "pip install" in line]
-    dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert shlex.split(" ".join(dependencies[-1]["pip"])) == install[install.index("-r") :]
+def test_conda_installs_what_the_figures_the_tests_and_the_lab_need():
+    commands = installs("figures", "test", "lab")
+    needed = {f"-r {command[command.index('-r') + 1]}" for command in commands}
+    assert set(CONDA["dependencies"][-1]["pip"]) == {*needed, "-e ."}
+
+
+@needs_make
+@pytest.mark.parametrize(
+    ("name", "variables", "arguments", "expected"),
+    [
+        ("any-name", CONDA["variables"], [], None),
+        ("afrelay", CONDA["variables"], ["VENV=chosen"], "chosen"),
+        ("afrelay", None, [], ".venv"),
+        ("base", {"OTHER": "1"}, [], ".venv"),
+    ],
+)
+def test_make_installs_in_no_conda_environment_but_its_own(tmp_path, name, variables, arguments, expected):
+    prefix = tmp_path / name
+    (prefix / "conda-meta").mkdir(parents=True)
+    if variables:
+        (prefix / "conda-meta/state").write_text(json.dumps({"env_vars": variables}))
+    # The project's variables may be left over from an environment below this one.
+    active = {"CONDA_PREFIX": str(prefix), "CONDA_DEFAULT_ENV": name, **CONDA["variables"]}
+    (command,) = installs("figures", *arguments, **active)
+    assert command[0] == f"{expected or prefix}/bin/python"
+
+
+@needs_make
+def test_make_lab_serves_the_first_lesson(tmp_path):
+    pytest.importorskip("jupyterlab")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    flags = f"--no-browser --ip=127.0.0.1 --port={port} --LabApp.extension_manager=readonly"
+    command = ["make", "-o", ".venv/.lab", "lab", f"BIN={Path(sys.executable).parent}", f"LAB_FLAGS={flags}"]
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}
+    with subprocess.Popen(command, cwd=ROOT, env=environment, stderr=subprocess.PIPE, text=True) as lab:
+        try:
+            printed = (re.search(r"http://127\.0\.0\.1\S+\?token=\w+", line) for line in lab.stderr)
+            address = next(filter(None, printed))[0]
+            assert "/lab/tree/notebooks/derivations/1_" in address
+            for _ in range(600):  # it prints the address before it listens
+                with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", port)):
+                    break
+                time.sleep(0.1)
+            fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
+            with fetch(address, timeout=60) as page:
+                assert b"JupyterLab" in page.read()
+            with fetch(address.replace("/lab/tree/", "/api/contents/"), timeout=60) as lesson:
+                assert json.load(lesson)["content"]["cells"][0]["source"].startswith("# ")
+        finally:
+            lab.terminate()  # which make passes on
+
+
+def test_ci_says_when_it_skips_conda(tmp_path):
+    for program in "bash", "dirname":
+        (tmp_path / program).symlink_to(shutil.which(program))
+    said = subprocess.check_output([ROOT / ".ci/check-conda"], env={"PATH": str(tmp_path)}, text=True)
+    assert said.startswith("Skipped the conda environment")
 
 
 @needs_make
