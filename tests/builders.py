@@ -41,6 +41,12 @@ def random_network(rng, hops, ordered=False):
     return af.Network(channels, antennas, links, coupling, noise), cost
 
 
+def with_direct(rng, net):
+    """The same network, with a direct channel."""
+    direct = normal(rng, sum(net.antennas[-1]), sum(net.antennas[0]))
+    return af.Network(net.channels, net.antennas, net.links, net.coupling, net.noise, direct)
+
+
 def random_design(rng, net, deficient=False):
     """With `deficient`, covariances of any rank, silent links included; the first link always sends."""
     sizes = [net.antennas[0][source] for source, _ in net.links]
@@ -70,6 +76,7 @@ def link_view(net, design):
             channel @ precoder @ through,
             channel @ precoder @ (noise + added) @ (channel @ precoder).conj().T,
         )
+    through = through if net.direct is None else through + net.direct
     tx, rx = nodes(net.antennas[0]), nodes(net.antennas[-1])
     view = []
     for l, (source, destination) in enumerate(net.links):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from afrelay.auto.candidates import end_to_end, for_all_links, own_modes, relays_can_separate, streams_of
 from afrelay.auto.crowded import by_coupling
-from afrelay.auto.scaling import Preconditioners, preconditioners_for, times
+from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.auto.selection import KEPT, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
@@ -16,8 +16,8 @@ from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.repair import score
 from afrelay.model.batch import join, take
 from afrelay.model.linalg import pad, ratio, row_power
-from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import RateProblem, checked, problem_rows
+from afrelay.model.network import Network, entries_of, topology_of
+from afrelay.model.problem import RateProblem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Design, Limit
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point, restore_design, unstack_point
@@ -28,19 +28,24 @@ from afrelay.model.topology import Topology
 def _naive(batched: BatchedProblem) -> Point:
     """Identities on the directions that no zero budget forbids."""
     preconditioners = preconditioners_for(batched)
-    factors, *precoders = (
-        times(p.backward, np.eye(p.backward.shape[-2], dtype=complex)) for p in preconditioners
-    )
+    factors, *precoders = (p.undo(p.blocks.identity.astype(complex)) for p in preconditioners)
     return scaled_to_constraints(batched, preconditioners, Point(factors, precoders))
 
 
 def _keeping_nulls(batched: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
-    """On the limits, with each cluster scaled as a whole: a null through several relays needs their ratios."""
+    """On the limits, with each cluster scaled as a whole: a null through several relays needs their ratios.
+
+    Beside a direct link it needs their gain too. The relays then stay, and the sources send less if they must.
+    """
     model, point = batched.model, scaled_to_constraints(batched, preconditioners, beams)
     spent = model.spent_by_layer(point)
     allowed = spent * ratio(batched.bounds, spent.sum(0))
     relays = zip(preconditioners[1:], beams.precoders, strict=True)
-    point = point._replace(precoders=[times(p.forward, f) for p, f in relays])
+    point = point._replace(precoders=[p.times(f) for p, f in relays])
+    if model.topology.has_direct:
+        noise = model.spent_by_layer(point._replace(factors=0 * point.factors)).sum(0)
+        load = ratio(model.spent_by_layer(point).sum(0) - noise, batched.bounds - noise)
+        return scale_layer(point, 0, ratio(1.0, load.max(-1, keepdims=True)))
     for layer in range(1, model.topology.hops):
         load = ratio(model.spent_by_layer(point)[layer], allowed[layer]).max(-1, keepdims=True)
         point = scale_layer(point, layer, ratio(1.0, load))
@@ -70,9 +75,8 @@ def _svd(batched: BatchedProblem) -> Point:
     channels, precoders = end_to_end(batched, preconditioners)
     modes, shape = own_modes(channels), (max(topology.tx), batched.model.layout.streams)
     even = pad(modes.right * (modes.values > 0)[..., None, :], *shape)
-    sent = times(
-        preconditioners[0].backward,
-        scaled_to_constraints(batched, preconditioners, Point(even, precoders)).factors,
+    sent = preconditioners[0].undo(
+        scaled_to_constraints(batched, preconditioners, Point(even, precoders)).factors
     )
     powers = row_power(sent.mT)
     filled = water_fill(
@@ -97,9 +101,14 @@ def _require_fit(name: object, topology: Topology) -> None:
     several_relays = topology.clusters and not relays_can_separate(topology)
     single_antennas = max(topology.tx + topology.rx) == 1
     if name in ("zero-forcing", "mmse") and several_relays and single_antennas and topology.couplings.any():
+        cause = (
+            "the direct link bypasses the relays"
+            if topology.has_direct
+            else "a cluster is split among several relays"
+        )
         raise ValueError(
             f"baseline {name!r} does not fit: no node can separate the links, since their ends have one antenna "
-            "each and a cluster is split among several relays. These do: 'naive', 'svd'"
+            f"each and {cause}. These do: 'naive', 'svd'"
         )
 
 
@@ -119,7 +128,7 @@ def baseline(net: Network, limits: list[Limit], name: str, weights: ArrayLike | 
     topology, problem = topology_of(net), checked(net, RateProblem(limits, weights))
     _require_fit(name, topology)
     rows, chunks = problem_rows(net, problem), []
-    for chunk in rows.chunks(topology.entries * KEPT):
+    for chunk in rows.chunks(entries_of(net, costs_of(problem)) * KEPT):
         batched = batch_problem(
             net, problem, chunk, max(topology.tx) if name == "naive" else topology.streams
         )

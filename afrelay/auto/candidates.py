@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
-from afrelay.auto.scaling import Preconditioner, Preconditioners, preconditioners_for, times
+from afrelay.auto.scaling import Preconditioner, Preconditioners, preconditioners_for
 from afrelay.auto.starts import matched_beams, scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem
-from afrelay.duality.equivalence import noise_terms, paths
-from afrelay.model.linalg import Array, adjoint, gram, ratio, row_power, svd, whitener
+from afrelay.duality.equivalence import end_to_end_channels, noise_terms
+from afrelay.model.linalg import Array, adjoint, inner, ratio, row_power, svd, whitener
 from afrelay.model.topology import Topology
 
 
@@ -27,8 +27,8 @@ class CandidateStreams(NamedTuple):
 
 
 def relays_can_separate(topology: Topology) -> bool:
-    """Whether there are relays, each of which hears and sends all that passes its layer."""
-    return topology.hops > 1 and all(len(cluster) == 1 for cluster in topology.antennas[1:-1])
+    """Whether there are relays, each of which hears and sends every signal."""
+    return bool(topology.bottlenecks) and all(len(cluster) == 1 for cluster in topology.antennas[1:-1])
 
 
 def ends_in_use(topology: Topology) -> list[int]:
@@ -42,7 +42,7 @@ def for_all_links(problem: BatchedProblem) -> Preconditioners:
 
 
 def _matrix(preconditioner: Preconditioner) -> Array:
-    return times(preconditioner.forward, np.eye(preconditioner.forward.shape[-2], dtype=complex))
+    return preconditioner.times(preconditioner.blocks.identity.astype(complex))
 
 
 def _loads(problem: BatchedProblem, preconditioners: Preconditioners, links: Array) -> list[Array]:
@@ -52,11 +52,11 @@ def _loads(problem: BatchedProblem, preconditioners: Preconditioners, links: Arr
         signal = _matrix(preconditioner)
         signal = signal.reshape(len(signal), -1, *signal.shape[-2:])  # a cluster is like one link
         power = row_power(signal)
-        spent = np.einsum(
-            "bnlt,blt->bln", layer_costs.diagonals.reshape(len(power), -1, *power.shape[1:]), power
-        )
+        spent = np.einsum("nlt,blt->bln", layer_costs.diagonals.table.reshape(-1, *power.shape[1:]), power)
         for n, cost in layer_costs.dense:
-            spent[..., n] = np.einsum("blij,blji->bl", cost.reshape(signal.shape), gram(signal)).real
+            blocks = preconditioner.blocks
+            priced = blocks.times(blocks.stacked(cost).reshape(signal.shape), signal)
+            spent[..., n] = inner(signal, priced).sum(-1)
         loads.append(ratio(spent, (power > 0).sum(-1)[..., None] * problem.bounds[:, None]))
     layers = np.sum([load.any(1, keepdims=True) for load in loads], axis=0)
     return [(load * layers)[:, links * (layer == 0)] for layer, load in enumerate(loads)]
@@ -79,16 +79,14 @@ def _separation(
 
 def end_to_end(problem: BatchedProblem, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
     """The channels (B, L, L, r, t) of (24) through relays that match their modes, and those relays."""
-    network, precoders = problem.network, []
-    if network.topology.clusters:
+    real = []
+    if problem.model.topology.clusters:
         real = scaled_to_constraints(
             problem, preconditioners, matched_beams(problem, preconditioners)
         ).precoders
-        precoders = [times(p.backward, f) for p, f in zip(preconditioners[1:], real, strict=True)]
-        path = whitener(np.sum(noise_terms(network, real), axis=0)) @ paths(network, real)[0]
-    else:
-        path = whitener(network.noise.links) @ network.last
-    return path[:, :, None] @ (network.first @ _matrix(preconditioners[0]))[:, None], precoders
+    whiten = whitener(np.sum(noise_terms(problem.network, real), axis=0))[:, :, None]
+    channels = whiten @ end_to_end_channels(problem.network, real) @ _matrix(preconditioners[0])[:, None]
+    return channels, [p.undo(f) for p, f in zip(preconditioners[1:], real, strict=True)]
 
 
 def own_modes(channels: Array) -> Modes:
@@ -168,7 +166,8 @@ def streams_of(
     else:
         links, usable, hop, precoders = _in_one_hop(problem, preconditioners, aligned)
         whiteners, hops = [], [hop]
-    most = min(len(links), *topology.sizes, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
+    narrowest = min(topology.sizes[0], topology.sizes[-1], *topology.bottlenecks)
+    most = min(len(links), narrowest, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
     loads = _loads(problem, preconditioners, links)[: len(hops)]
     return CandidateStreams(
         links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most

@@ -29,7 +29,8 @@ def by_coupling(problem: BatchedProblem) -> Iterator[tuple[Array, BatchedProblem
         return
     couplings, kinds = np.unique(problem.network.coupling, axis=0, return_inverse=True)
     for kind, coupling in enumerate(couplings):
-        index, own = np.flatnonzero(kinds == kind), Topology(topology.antennas, topology.links, coupling)
+        index = np.flatnonzero(kinds == kind)
+        own = Topology(topology.antennas, topology.links, coupling, topology.has_direct)
         part = take(problem, index)
         network, model = part.network._replace(topology=own), part.model._replace(topology=own)
         yield index, part._replace(network=network, model=model)
@@ -44,7 +45,7 @@ def is_crowded(problem: BatchedProblem) -> Array:
     topology, wanted = problem.model.topology, problem.wanted()
     rivals = topology.coupling * topology.coupling.T + np.eye(len(topology.links))
     groups = rivals * wanted[:, None] * wanted[..., None]
-    narrowest, links = min(topology.clusters, default=np.inf), groups.sum(-1)
+    narrowest, links = min(topology.bottlenecks, default=np.inf), groups.sum(-1)
     streams = groups @ np.minimum(np.minimum(topology.tx, topology.rx), narrowest)
     crowded = (links > np.minimum(np.maximum(topology.tx, topology.rx), narrowest)) | (streams > narrowest)
     for end in (0, -1):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.scaling import Scaling, times, times_adjoint
+from afrelay.auto.scaling import Scaling
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.batch import each
@@ -33,8 +33,8 @@ def disconnected(model: SignalModel, vector: Array) -> Array:
         return np.einsum("blrld->bl", signals.reshape(batch, links, -1, links, streams))
 
     point = model.layout.unpack(vector)
-    first, onward, magnitudes = each(np.abs, (model.first, model.onward, point))
-    without_cancellation = own_size(model._replace(first=first, onward=onward), magnitudes)
+    first, onward, direct, magnitudes = each(np.abs, (model.first, model.onward, model.direct, point))
+    without_cancellation = own_size(model._replace(first=first, onward=onward, direct=direct), magnitudes)
     return own_size(model, point) <= 1e-13 * without_cancellation
 
 
@@ -45,7 +45,7 @@ def link_views(problem: BatchedProblem, point: Point, weights: Array, prices: Ar
     dual_interference = hop.dual().all_interference(
         reverse_factors(hop, point.factors, np.maximum(weights, 0))
     )
-    return whitener(hop.all_interference(point.factors)) @ hop.direct(), dual_interference
+    return whitener(hop.all_interference(point.factors)) @ hop.own_channels(), dual_interference
 
 
 def covariance_gradient(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
@@ -64,12 +64,12 @@ def activate_streams(
     """
     point, preconditioner = scaling.point(variables), scaling.left[0]
     gradient = covariance_gradient(problem, point, weights, prices)
-    gains, beams = eigen(times_adjoint(preconditioner, adjoint(times_adjoint(preconditioner, gradient))))
+    gains, beams = eigen(preconditioner.times_adjoint(adjoint(preconditioner.times_adjoint(gradient))))
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
     size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else 1.0
     worth = gains[..., 0] * size > ACTIVATION_GAIN
     if worth.any():
         spare = eigen(gram(adjoint(variables.factors)))[1][..., -1:]  # the mix of columns that is used least
         stream = (AMPLITUDE * size * worth)[..., None, None] * beams[..., :1] @ adjoint(spare)
-        point = point._replace(factors=point.factors + times(preconditioner, stream))
+        point = point._replace(factors=point.factors + preconditioner.times(stream))
     return point, worth.any(-1)

@@ -36,12 +36,15 @@ def _budget_slopes(
         own = zero_budget * (np.arange(zero_budget.shape[1]) == n)
         for layer, layer_costs in enumerate(model.costs):
             part, gradient = ([p.factors, *p.precoders][layer] for p in (point, slope))
-            blocks = model.topology.blocks(layer) if layer else True
+            blocks = model.topology.blocks[layer]
             cost, others = (
-                layer_costs.priced(which, part.shape[1:-1]) * blocks for which in (own, zero_budget - own)
+                blocks.stacked(layer_costs.priced(which, part.shape[1:-1]))
+                for which in (own, zero_budget - own)
             )
-            opened = forbidden(cost + others) - forbidden(others)
-            pull, size = (layer_norm(m).ravel() for m in (opened @ gradient * blocks, part))
+            opened = blocks.each(forbidden, cost + others) - blocks.each(forbidden, others)
+            pull = blocks.times(opened, blocks.stacked(gradient) if layer else gradient)
+            pull, size = layer_norm(pull).ravel(), layer_norm(part).ravel()
+            size[size == 0] = np.inf  # a silent cluster beside a direct link: any pull counts
             result[pull * size > threshold, n] = np.inf
             if layer == 0:
                 values, vectors = eigen(sandwich(opened, cost))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from afrelay.auto.scaling import Preconditioner, Preconditioners, scale_around, times, times_adjoint
+from afrelay.auto.scaling import Preconditioner, Preconditioners, scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
-from afrelay.model.linalg import Array, adjoint, eigen, gram, inner, layer_norm, pad, ratio, svd, whitener
+from afrelay.model.linalg import Array, adjoint, eigen, inner, inverse, layer_norm, pad, ratio, svd, whitener
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import Point
 from afrelay.model.start import random_point, scale_layer, spend_evenly
@@ -26,10 +26,13 @@ def _level_for_targets(problem: BatchedProblem, point: Point) -> Point:
     model, wanted, prices = problem.model, problem.wanted(), problem.typical_prices()
     quiet = _without_interference(model)
     # Begin where the first hop has a signal-to-noise ratio of one.
-    heard = (
-        whitener(problem.network.noise.relays[0])[:, None] if point.precoders else model.onward[0][:, None]
-    )
-    snr = (np.abs(heard @ model.first @ point.factors) ** 2).sum((1, 2, 3))
+    if point.precoders:
+        blocks = model.topology.blocks[1]
+        first = blocks.times(blocks.map(inverse, model.noise_roots[0])[:, None], model.first)
+    else:
+        first = model.onward[0][:, None] @ model.first
+    channels = [first] if model.direct is None else [first, model.direct]
+    snr = np.sum([(np.abs(h @ point.factors) ** 2).sum((1, 2, 3)) for h in channels], axis=0)
     amount = ratio(inner(prices, model.spent_by_layer(point)[0]), snr, otherwise=1)
     for _ in range(6):
         point = spend_evenly(model, point, amount, prices)
@@ -48,7 +51,7 @@ def scaled_to_constraints(problem: BatchedProblem, preconditioners: Precondition
     """Beams of any size as a design of the right power: on the limits of P1, or near the targets of P2."""
     model = problem.model
     layers = zip(preconditioners, (beams.factors, *beams.precoders), strict=True)
-    factors, *precoders = (times(p.forward, part) for p, part in layers)
+    factors, *precoders = (p.times(part) for p, part in layers)
     point = Point(factors, precoders)
     if problem.sign < 0:
         return _level_for_targets(problem, point)
@@ -68,29 +71,30 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
     """The structured guess. Each relay sends the strongest modes that it hears along the strongest that lead
     onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
     """
-    network, topology = problem.network, problem.model.topology
-    wanted = problem.wanted()[..., None, None]
+    network, wanted = problem.network, problem.wanted()[..., None, None]
     last = whitener(network.noise.links) @ network.last
 
     def shape(channel: Array, preconditioner: Preconditioner) -> Array:
-        return adjoint(times_adjoint(preconditioner.forward, adjoint(channel)))
+        return adjoint(preconditioner.times_adjoint(adjoint(channel)))
 
     first = shape(network.first, preconditioners[0])
-    between = [gram(shape(h, p)) for h, p in zip(network.middle, preconditioners[1:], strict=False)]
-    incoming = [gram(first).sum(1), *between]
+    between = [shape(h, p)[:, None] for h, p in zip(network.middle, preconditioners[1:], strict=False)]
     outgoing = [*network.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
     precoders = []
-    for q in range(1, topology.hops):
-        onward = gram(adjoint(shape(outgoing[q - 1], preconditioners[q])))
-        precoder = np.zeros(onward.shape, complex)
-        for node in topology.nodes(q):
-            modes_in, modes_out = (eigen(matrix[:, node, node])[1] for matrix in (incoming[q - 1], onward))
-            precoder[:, node, node] = modes_out @ adjoint(modes_in)
-        precoders.append(precoder)
-    real = [_unit(times(s.forward, f)) for s, f in zip(preconditioners[1:], precoders, strict=True)]
-    path = paths(network._replace(last=last), real)[0] if real else last
-    beams = svd(path @ first)[2]
-    return Point(pad(beams, first.shape[-1], problem.model.layout.streams), precoders)
+    for p, into, out_of in zip(preconditioners[1:], [first, *between], outgoing, strict=False):
+        onward = adjoint(shape(out_of, p))
+        covariances = p.blocks.outer(into, into).sum(1), p.blocks.outer(onward, onward)
+        precoders.append(p.blocks.each(lambda a, b: eigen(b)[1] @ adjoint(eigen(a)[1]), *covariances))
+    real = [_unit(p.times(f)) for p, f in zip(preconditioners[1:], precoders, strict=True)]
+    own = (paths(network._replace(last=last), real)[0] if real else last) @ first
+    if network.direct is not None:  # the two paths in phase, and counted alike
+        direct = shape(
+            whitener(network.noise.links) @ np.einsum("bllrt->blrt", network.direct), preconditioners[0]
+        )
+        turn = np.exp(1j * np.angle((own.conj() * direct).sum((1, 2, 3))))[:, None, None]
+        precoders[-1:] = [turn * precoder for precoder in precoders[-1:]]
+        own = _unit(own) * turn[:, None] + _unit(direct) if precoders else own + direct
+    return Point(pad(svd(own)[2], first.shape[-1], problem.model.layout.streams), precoders)
 
 
 def _unit_layers(point: Point) -> list[Array]:
@@ -152,7 +156,13 @@ def given_start(
 ) -> Array:
     """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the structured guess."""
     layout, guess = problem.model.layout, numbered_start(problem, preconditioners, seed, 0)
-    scaling, variables = scale_around(problem, preconditioners, layout.unpack(initial))
+    point = layout.unpack(initial)
+    if (
+        problem.model.topology.has_direct
+    ):  # there is a rate then, though a silent cluster has no scale to grow by
+        pairs = zip(point.precoders, layout.unpack(guess).precoders, strict=True)
+        point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, QUIET * g) for f, g in pairs])
+    scaling, variables = scale_around(problem, preconditioners, point)
     nudged = layout.pack(scaling.point(blend(variables, random_beams(problem, seed, 0), 1e-3)))
     rates, usual = (problem.model.forward(vector).rates * problem.wanted() for vector in (nudged, guess))
     return choose(rates.sum(-1) > 1e-6 * usual.sum(-1), nudged, guess)

@@ -90,7 +90,7 @@ class BatchedProblem(NamedTuple):
         prices = ratio(1.0, self.budgets)
         if self.sign > 0 or not self.limits:
             return self.for_each_cost(prices, float(self.sign < 0))
-        traces = np.sum([layer.all_diagonals().sum(-1) for layer in self.model.costs], axis=0)
+        traces = np.sum([layer.traces(len(prices)) for layer in self.model.costs], axis=0)
         own = ratio(inner(prices, traces[:, :-1]), traces[:, -1])
         return self.for_each_cost(prices, np.where(own > 0, own, 1))
 

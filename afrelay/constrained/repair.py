@@ -14,10 +14,9 @@ NEWTON_STEPS = 50
 
 
 def _owners(topology: Topology, layer: int) -> Array:
-    """(antennas, nodes): which node each antenna of a layer's cost matrices belongs to."""
+    """(antennas,): the node that each antenna of a layer's cost matrices belongs to."""
     sources = np.repeat([source for source, _ in topology.links], max(topology.tx))
-    owners = topology.owner(layer) if layer else sources
-    return np.equal.outer(owners, np.arange(len(topology.antennas[layer])))
+    return topology.owner(layer) if layer else sources
 
 
 def onto_limits(problem: BatchedProblem, point: Point, binding: Array | bool = True) -> Point:
@@ -30,11 +29,13 @@ def onto_limits(problem: BatchedProblem, point: Point, binding: Array | bool = T
     allowed = spent * ratio(problem.budgets, spent.sum(0))
     for layer, layer_costs in enumerate(model.costs):
         owners = _owners(model.topology, layer)
-        touches = (layer_costs.all_diagonals()[:, limits] @ owners > 0) & counted[..., None]
         now = model.spent_by_layer(point)[layer, :, limits] if layer else spent[0]
-        room = np.where(touches, ratio(allowed[layer], now, np.inf)[..., None], np.inf).min(1)
-        grows = (touches & np.asarray(binding)[..., None]).any(1) & np.isfinite(room)
-        point = scale_layer(point, layer, np.where(grows, room, np.minimum(room, 1))[:, owners.argmax(1)])
+        rooms = np.where(counted, ratio(allowed[layer], now, np.inf), np.inf)
+        room, binding_room = (
+            layer_costs.least_by_node(problem.for_each_cost(values, np.inf), owners)
+            for values in (rooms, np.where(binding, rooms, np.inf))
+        )
+        point = scale_layer(point, layer, np.where(np.isfinite(binding_room), room, np.minimum(room, 1)))
         if layer_costs.dense:  # relays that cancelled at a third party may no longer do so
             room = ratio(allowed[layer], model.spent_by_layer(point)[layer, :, limits] * counted, otherwise=1)
             point = scale_layer(point, layer, np.minimum(room.min(1, keepdims=True), 1))

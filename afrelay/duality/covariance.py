@@ -15,7 +15,7 @@ from afrelay.model.linalg import Array, adjoint, diagonal_matrix, inverse
 from afrelay.model.streams import mmse_receivers, unit_receivers
 
 
-class Streams(NamedTuple):
+class ReverseLinks(NamedTuple):
     """Steps 1 to 3, which do not depend on the cost."""
 
     receivers: Array  # (B, L, r, d): unit vectors
@@ -33,10 +33,10 @@ def along(vectors: Array, matrices: Array) -> Array:
     return (vectors.conj() * (matrices @ vectors)).real.sum(-2).reshape(len(vectors), -1)
 
 
-def streams(hop: OneHop, factors: Array) -> Streams:
-    """The receivers, and the linear system that gives the reverse powers."""
+def reverse_links(hop: OneHop, factors: Array) -> ReverseLinks:
+    """For the factors T (B, L, t, d): the receivers (19), and the matrix (D⁻¹ − Ψᵀ)⁻¹ of (20)."""
     batch, links, _, count = factors.shape
-    receivers = unit_receivers(mmse_receivers(hop.direct() @ factors, hop.all_interference(factors)))
+    receivers = unit_receivers(mmse_receivers(hop.own_channels() @ factors, hop.all_interference(factors)))
     gains = np.abs(adjoint(receivers)[:, :, None] @ hop.channels @ factors[:, None]) ** 2
     later = np.kron(np.eye(links), np.tri(count, k=-1).T)
     disturbs = distinct(hop.coupling).repeat(count, 1).repeat(count, 2) + later
@@ -44,9 +44,9 @@ def streams(hop: OneHop, factors: Array) -> Streams:
     interference = crosstalk.sum(-1) + along(receivers, hop.noise)  # D⁻¹, (22)
     # Dividing each column by its diagonal entry keeps the system well scaled in any units.
     system = (diagonal_matrix(interference) - crosstalk.swapaxes(1, 2)) / interference[:, None, :]
-    return Streams(receivers, inverse(system) / interference[:, :, None])
+    return ReverseLinks(receivers, inverse(system) / interference[:, :, None])
 
 
 def covariance_transformation(hop: OneHop, factors: Array) -> Array:
     """The factors of Σ̂, which give the dual network at least the same rates at the same cost."""
-    return streams(hop, factors).reverse_factors(factors, hop.cost)
+    return reverse_links(hop, factors).reverse_factors(factors, hop.cost)

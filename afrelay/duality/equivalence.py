@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model.batch import distinct
+from afrelay.model.blocks import Blocks
 from afrelay.model.linalg import Array, adjoint, gram, sandwich
 from afrelay.model.stack import BatchedNetwork, Matrices
 
@@ -44,14 +45,14 @@ class OneHop(NamedTuple):
             (signals * self.coupling[:, :, None, :, None]).reshape(batch, links, size, -1)
         )
 
-    def direct(self) -> Array:
-        """(B, L, r, t): each link's own channel."""
+    def own_channels(self) -> Array:
+        """Ȟₗₗ (B, L, r, t): the channel from each link's source to its own destination."""
         return np.einsum("bllrt->blrt", self.channels)
 
 
-def reversed_precoders(precoders: list[Array]) -> list[Array]:
-    """F̂ = F†, in the dual network's order."""
-    return [adjoint(precoder) for precoder in precoders[::-1]]
+def reversed_precoders(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
+    """F̂ = F† (B, n, m), in the dual network's order."""
+    return [network.topology.blocks[q].adjoint(precoder) for q, precoder in enumerate(precoders, 1)][::-1]
 
 
 def paths(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
@@ -59,43 +60,51 @@ def paths(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
     result: list[Array] = []
     for q in reversed(range(len(precoders))):
         onward = result[0] @ network.middle[q][:, None] if result else network.last
-        result.insert(0, onward @ precoders[q][:, None])
+        result.insert(0, network.topology.blocks[q + 1].after(onward, precoders[q][:, None]))
     return result
 
 
 def noise_terms(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
     """The terms (B, L, r, r) of (5): each cluster's noise as the destinations hear it, then their own."""
-    routes = zip(paths(network, precoders), network.noise.relays, strict=True)
-    return [*(sandwich(path, noise[:, None]) for path, noise in routes), network.noise.links]
+    routes = zip(network.topology.blocks[1:], paths(network, precoders), network.noise.relays, strict=True)
+    forwarded = [blocks.after(path, noise[:, None]) @ adjoint(path) for blocks, path, noise in routes]
+    return [*forwarded, network.noise.links]
 
 
 def cost_terms(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> list[Array]:
     """The terms (B, L, t, t) of (25), sources first. They are the dual network's noise terms."""
-    return noise_terms(network.dual(cost), reversed_precoders(precoders))[::-1]
+    return noise_terms(network.dual(cost), reversed_precoders(network, precoders))[::-1]
 
 
 def forwarded_noise_cost(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> Array:
     """b (B, Q, Q) of (26): what one cluster's noise costs when another sends it on. Its sum is P_C."""
-    count = len(precoders)
+    count, blocks = len(precoders), network.topology.blocks[1:]
+    precoders, noise, costs = (
+        list(map(Blocks.full, blocks, part)) for part in (precoders, network.noise.relays, cost.relays)
+    )
     result = np.zeros((len(network.first), count, count))
     for origin in range(count):
-        covariance = network.noise.relays[origin]
+        covariance = noise[origin]
         for q in range(origin, count):
             route = precoders[q] if q == origin else precoders[q] @ network.middle[q - 1]
             covariance = sandwich(route, covariance)
-            result[:, origin, q] = np.einsum("bij,bji->b", covariance, cost.relays[q]).real
+            result[:, origin, q] = np.einsum("bij,bji->b", covariance, costs[q]).real
     return result
 
 
-def equivalent(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> OneHop:
-    """The one-hop network (24)."""
+def end_to_end_channels(network: BatchedNetwork, precoders: list[Array]) -> Array:
+    """Ȟₗₖ = H_Qˡ B H₀ᵏ (B, L, L, r, t): (2). A direct channel adds to it, and changes nothing else in (24)."""
     path = paths(network, precoders)[0] if precoders else network.last
     batch, links, size, inputs = path.shape
-    channels = path.reshape(batch, -1, inputs) @ network.first.swapaxes(1, 2).reshape(
-        batch, inputs, -1
-    )  # (2)
+    channels = path.reshape(batch, -1, inputs) @ network.first.swapaxes(1, 2).reshape(batch, inputs, -1)
+    channels = channels.reshape(batch, links, size, links, -1).swapaxes(2, 3)
+    return channels if network.direct is None else channels + network.direct
+
+
+def equivalent(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> OneHop:
+    """The one-hop network (24), with the channels (2), the noise (5) and the cost (25)."""
     return OneHop(
-        channels.reshape(batch, links, size, links, -1).swapaxes(2, 3),
+        end_to_end_channels(network, precoders),
         np.sum(noise_terms(network, precoders), axis=0),
         np.sum(cost_terms(network, cost, precoders), axis=0),
         network.coupling,

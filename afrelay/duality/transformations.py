@@ -1,8 +1,10 @@
 """The dual transformations of Type I (Theorem 3) and Type II (Theorems 4 and 5)."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from afrelay.duality.covariance import along, covariance_transformation, streams
+from afrelay.duality.covariance import along, covariance_transformation, reverse_links
 from afrelay.duality.equivalence import (
     cost_terms,
     equivalent,
@@ -12,7 +14,7 @@ from afrelay.duality.equivalence import (
 )
 from afrelay.model.batch import join
 from afrelay.model.linalg import Array, ratio
-from afrelay.model.network import Network, rows_of, stack_of, topology_of
+from afrelay.model.network import Network, entries_of, rows_of, stack_of, topology_of
 from afrelay.model.quantities import Cost, Design
 from afrelay.model.stack import (
     BatchedNetwork,
@@ -29,13 +31,13 @@ from afrelay.model.stack import (
 def type_one(network: BatchedNetwork, cost: Matrices, point: Point) -> Point:
     """Definition 3: the covariance transformation of the equivalent network, and F̂ = F†."""
     factors = covariance_transformation(equivalent(network, cost, point.precoders), point.factors)
-    return Point(factors, reversed_precoders(point.precoders))
+    return Point(factors, reversed_precoders(network, point.precoders))
 
 
 def scaling_matrix(network: BatchedNetwork, cost: Matrices, point: Point) -> Array:
     """A (B, Q + 1, Q + 1) of (33). The row of a hop that sends nothing is zero."""
     factors, precoders = point
-    receivers, response = streams(equivalent(network, cost, precoders), factors)
+    receivers, response = reverse_links(equivalent(network, cost, precoders), factors)
     heard = np.stack([along(receivers, term) for term in noise_terms(network, precoders)], axis=1)  # (31)
     charged = np.stack(
         [along(factors, term) for term in cost_terms(network, cost, precoders)], axis=2
@@ -69,12 +71,19 @@ def dual_design(net: Network, design: Design, cost: Cost, per_hop: bool = False)
 
     Type I keeps the total (Theorem 3). With `per_hop`, Type II keeps what is sent over each hop (Theorem 5).
     If some hop sends nothing, every rate is zero, and Type II gives the zero design.
+
+    Type I also holds with a direct link, which is our extension of the theorem. Type II does not.
     """
     topology = topology_of(net)
     net.dual(cost)
+    if per_hop and topology.has_direct:
+        raise ValueError(
+            "per_hop=True does not fit a direct link: Type II rescales the precoders, which changes the relayed "
+            "path against the direct one. Type I, with per_hop=False, does fit"
+        )
     rows = rows_of(net, design=check_design(design, topology).shape, cost=cost.shape)
     transform, chunks = type_two if per_hop else type_one, []
-    for chunk in rows.chunks(topology.entries):
+    for chunk in rows.chunks(entries_of(net, [cost])):
         matrices = stack_matrices(cost, topology.tx, topology, chunk)
         point = transform(stack_of(net, chunk), matrices, stack_design(design, topology, chunk))
         chunks.append(unstack_point(point, topology.dual))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.scaling import times
 from afrelay.constrained.batched import measure
 from afrelay.experiments.time_to_accuracy import RaceMonitor
 from afrelay.model.batch import Realizations
@@ -72,5 +71,5 @@ class OwnRun:
         slack = measure(problem, model.forward(model.layout.pack(point)))[1]
         self.repaired |= (slack < -1e-6 * problem.bounds - 1e-12 * problem.bounds.max()).any(-1)
         layers = zip(preconditioners, (point.factors, *point.precoders), strict=True)
-        factors, *precoders = (times(p.forward, times(p.backward, part)) for p, part in layers)
+        factors, *precoders = (p.times(p.undo(part)) for p, part in layers)
         return model.layout.pack(Point(factors, precoders))

@@ -78,6 +78,30 @@ def join(trees: Sequence[Tree]) -> Tree:
     return each(lambda *arrays: np.concatenate(arrays), *trees)
 
 
+Selector = Callable[[Array, int], Array]
+
+
+def selector(shape: tuple[int, ...], index: Any) -> Selector:
+    """NumPy's `index` on a batch of this shape, as a function of an array and the number of its other axes.
+
+    An array without batch axes is common to all realizations, and comes back as it is.
+    """
+    try:
+        positions = np.asarray(np.arange(prod(shape)).reshape(shape)[index])
+    except IndexError as error:
+        raise IndexError(f"the realizations have the batch shape {shape}: {error}") from None
+    if not positions.size:
+        raise IndexError(f"the index selects none of the realizations, whose batch shape is {shape}")
+
+    def select(array: Array, axes: int) -> Array:
+        if array.ndim <= axes:
+            return array
+        picked = Realizations(shape, positions.ravel()).pick(array, axes)
+        return picked.reshape(positions.shape + picked.shape[1:])
+
+    return select
+
+
 class Realizations:
     """Some realizations of a user's batch shape, counted in C order."""
 

@@ -1,6 +1,8 @@
 """The network, as users build it."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from math import prod
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afrelay.model import checks
-from afrelay.model.batch import Realizations, each, join
+from afrelay.model.batch import Realizations, Selector, each, join, selector
 from afrelay.model.costs import cost_matrices
 from afrelay.model.linalg import Array, adjoint
 from afrelay.model.quantities import Cost, Design, Noise
@@ -20,25 +22,27 @@ from afrelay.model.topology import Topology
 MAX_GAIN = 1e50  # products of larger ones overflow
 
 
+def _channel(channel: Any, name: str, rx: int, tx: int) -> Array:
+    array = checks.numbers(channel, name)
+    if (largest := np.abs(array).max()) > MAX_GAIN:
+        raise ValueError(f"{name} must have gains under {MAX_GAIN:g}, found {largest:.3g}")
+    if array.shape[-2:] != (rx, tx):
+        hint = ". Is it transposed?" if array.shape[-2:] == (tx, rx) else ""
+        hint = hint or (". Batch axes go first" if array.shape[:2] == (rx, tx) else "")
+        raise ValueError(
+            f"{name} must have shape (..., {rx}, {tx}), for {rx} receiving and {tx} transmitting "
+            f"antennas, found {array.shape}{hint}"
+        )
+    return array
+
+
 def _channels(channels: Any, topology: Topology) -> list[Array]:
-    hops = checks.sequence(channels, "channels", "an array (..., rx, tx) for each hop")
+    hops, sizes = checks.sequence(channels, "channels", "an array (..., rx, tx) for each hop"), topology.sizes
     if len(hops) != topology.hops:
         raise ValueError(
             f"channels must list one array for each of the {topology.hops} hop(s) in antennas, found {len(hops)}"
         )
-    arrays = [checks.numbers(hop, f"channels[{q}]") for q, hop in enumerate(hops)]
-    for q, array in enumerate(arrays):
-        if (largest := np.abs(array).max()) > MAX_GAIN:
-            raise ValueError(f"channels[{q}] must have gains under {MAX_GAIN:g}, found {largest:.3g}")
-        rx, tx = topology.sizes[q + 1], topology.sizes[q]
-        if array.shape[-2:] != (rx, tx):
-            hint = ". Is it transposed?" if array.shape[-2:] == (tx, rx) else ""
-            hint = hint or (". Batch axes go first" if array.shape[:2] == (rx, tx) else "")
-            raise ValueError(
-                f"channels[{q}] must have shape (..., {rx}, {tx}), for {rx} receiving and {tx} transmitting "
-                f"antennas, found {array.shape}{hint}"
-            )
-    return arrays
+    return [_channel(hop, f"channels[{q}]", sizes[q + 1], sizes[q]) for q, hop in enumerate(hops)]
 
 
 class Network:
@@ -52,8 +56,11 @@ class Network:
         coupling: Φ, with `coupling[l][k] = 1` if link `k` disturbs link `l`. None: all disturb all.
             With leading axes, `(..., links, links)`, each realization has its own.
         noise: The noise power at every antenna, or a `Noise`.
+        direct: A channel `(..., all destination antennas, all source antennas)` that adds to the relayed path,
+            in the same slot. None: no signal skips a hop, as in the paper.
 
-    The arguments are kept, checked and read-only, as attributes of the same names. `shape` is the batch shape.
+    The arguments are kept, checked and read-only, as attributes of the same names. `shape` is the batch shape,
+    and `net[i]` is the network of some realizations, by NumPy's indexing of those axes.
     """
 
     def __init__(
@@ -63,21 +70,39 @@ class Network:
         links: Sequence[Sequence[int]],
         coupling: ArrayLike | None = None,
         noise: float | Noise = 1.0,
+        direct: ArrayLike | None = None,
     ) -> None:
-        self._topology = topology = Topology(antennas, links, coupling)
+        self._topology = topology = Topology(antennas, links, coupling, direct is not None)
         self.antennas, self.links, self.coupling = topology.antennas, topology.links, topology.couplings
         self.hops = topology.hops
         self.channels = _channels(channels, topology)
+        ends = topology.sizes[-1], topology.sizes[0]
+        self.direct = None if direct is None else _channel(direct, "direct", *ends)
         if not isinstance(noise, Noise) and (isinstance(noise, Cost | list | tuple) or np.ndim(noise)):
             raise TypeError(f"noise must be one number or an afrelay.Noise, found {type(noise).__name__}")
         self.noise = noise if isinstance(noise, Noise) else Noise(noise, noise)
         noise_entries(self)
         shapes = {f"channels[{q}]": channel.shape[:-2] for q, channel in enumerate(self.channels)}
         shapes |= {"noise": self.noise.shape, "coupling": self.coupling.shape[:-2]}
+        shapes |= {} if self.direct is None else {"direct": self.direct.shape[:-2]}
         self.shape = checks.common_batch(shapes)
 
     def __repr__(self) -> str:
-        return f"Network(antennas={self.antennas}, links={self.links}, batch shape {self.shape})"
+        direct = "" if self.direct is None else ", a direct link"
+        return f"Network(antennas={self.antennas}, links={self.links}{direct}, batch shape {self.shape})"
+
+    def __getitem__(self, index: Any) -> Network:
+        return self._selected(selector(self.shape, index))
+
+    def __iter__(self) -> Iterator[Network]:
+        if not self.shape:
+            raise TypeError("the network has no batch axes to iterate over")
+        return (self[i] for i in range(self.shape[0]))
+
+    def _selected(self, select: Selector) -> Network:
+        """The network of some realizations."""
+        channels, coupling, direct = each(lambda a: select(a, 2), (self.channels, self.coupling, self.direct))
+        return Network(channels, self.antennas, self.links, coupling, self.noise._selected(select), direct)
 
     def rates(self, design: Design) -> Array:
         """The rate of each link in nats, `(..., links)`: (6)."""
@@ -90,8 +115,9 @@ class Network:
     def streams(self, design: Design) -> list[LinkStreams]:
         """Each link's `beams`, `powers`, MMSE-SIC `receivers` and `sinr`: (18) and (19).
 
-        A link has as many streams as its narrowest node or cluster has antennas, or more if its covariance has a
-        higher rank in some realization. A stream that is not used has no power.
+        A link has as many streams as its narrowest node or cluster has antennas (clusters do not count beside a
+        direct link), or more if its covariance has a higher rank in some realization.
+        A stream that is not used has no power.
         """
         topology = self._topology
         rows, modes = rows_of(self, design=check_design(design, topology).shape), []
@@ -100,16 +126,16 @@ class Network:
             count = max(min(tx, rx, topology.streams), (powers > 0).sum(-1).max())
             modes.append((powers[..., :count], beams[..., :count]))
         chunks = []
-        for chunk in rows.chunks(topology.entries):
+        for chunk in rows.chunks(entries_of(self)):
             picked = [(chunk.pick(powers, 1), chunk.pick(beams, 2)) for powers, beams in modes]
-            precoders = [chunk.pick(precoder, 2) for precoder in design.precoders]
+            precoders = stack_design(design, topology, chunk).precoders
             chunks.append(link_streams(stack_of(self, chunk), picked, precoders))
         return each(rows.restore, join(chunks))
 
-    def dual(self, cost: Cost) -> "Network":
+    def dual(self, cost: Cost) -> Network:
         """The dual network of Definition 1, with its clusters listed in its own direction of travel.
 
-        `cost` becomes its noise, and so must be positive definite.
+        `cost` becomes its noise, and so must be positive definite. A direct channel becomes its adjoint.
         """
         cost_entries(self, cost)
         try:
@@ -120,7 +146,8 @@ class Network:
             ) from None
         dual = self._topology.dual
         channels = [adjoint(channel) for channel in self.channels[::-1]]
-        return Network(channels, dual.antennas, dual.links, dual.couplings, noise)
+        direct = None if self.direct is None else adjoint(self.direct)
+        return Network(channels, dual.antennas, dual.links, dual.couplings, noise, direct)
 
     def dual_cost(self) -> Cost:
         """This network's noise as the cost (12) of its dual."""
@@ -130,7 +157,7 @@ class Network:
         topology = self._topology
         rows = rows_of(self, design=check_design(design, topology).shape, cost=cost.shape)
         rates, spent = [], []
-        for chunk in rows.chunks(topology.entries):
+        for chunk in rows.chunks(entries_of(self, [cost])):
             point = stack_design(design, topology, chunk)
             costs = cost_matrices([cost], topology, chunk)
             forward = ForwardPass(
@@ -148,7 +175,7 @@ def topology_of(net: Network) -> Topology:
 
 def with_coupling(net: Network, coupling: Array) -> Network:
     """The same channels and noise under another coupling."""
-    return Network(net.channels, net.antennas, net.links, coupling, net.noise)
+    return Network(net.channels, net.antennas, net.links, coupling, net.noise, net.direct)
 
 
 def batch_of(net: Network, **shapes: tuple[int, ...]) -> tuple[int, ...]:
@@ -163,9 +190,18 @@ def rows_of(net: Network, bytes_each: int = 0, /, **shapes: tuple[int, ...]) -> 
     return Realizations(shape)
 
 
+def entries_of(net: Network, costs: Sequence[Cost] = ()) -> int:
+    """The matrix entries that one realization takes. Noise or a cost that mixes relays makes their cluster full."""
+    total, relays = net._topology.entries, [cost_entries(net, cost)[1] for cost in costs]
+    for blocks, *entries in zip(net._topology.blocks[1:], noise_entries(net)[1], *relays, strict=True):
+        if blocks.width < blocks.size and not all(entry.ndim < 2 or blocks.holds(entry) for entry in entries):
+            total += blocks.size**2
+    return total
+
+
 def stack_of(net: Network, rows: Realizations) -> BatchedNetwork:
     """Some realizations, in the solvers' form."""
-    return stack_network(net._topology, net.channels, net.noise, rows)
+    return stack_network(net._topology, net.channels, net.direct, net.noise, rows)
 
 
 def noise_entries(net: Network) -> tuple[list[Array], list[Array]]:

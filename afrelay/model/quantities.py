@@ -1,12 +1,14 @@
 """What a user says about a network: its noise, the cost of transmitting, limits, and a design."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.model import checks
+from afrelay.model import batch, checks
 from afrelay.model.linalg import Array, diagonal_matrix
 from afrelay.printing import printable
 
@@ -80,6 +82,10 @@ class Weighting:
         name = type(self).__name__.lower()
         own = _fit(self.links, links, f"{name}.links", "link")
         return own, _fit(self.relays, clusters, f"{name}.relays", "cluster")
+
+    def _selected(self, select: batch.Selector) -> Self:
+        """The matrices of some realizations."""
+        return type(self)(*batch.each(lambda entry: select(entry, 2), (self.links, self.relays)))
 
     def _reversed(self) -> tuple[Entries, Entries]:
         """The arguments for the same matrices in the dual network."""

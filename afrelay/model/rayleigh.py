@@ -1,5 +1,7 @@
 """The usual networks, on i.i.d. CN(0, 1) channels."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any

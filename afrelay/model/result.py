@@ -12,7 +12,7 @@ from afrelay.model.network import Network
 from afrelay.model.problem import Problem
 from afrelay.model.quantities import Design
 from afrelay.model.report import table
-from afrelay.model.stack import restore_design
+from afrelay.model.stack import CompactDesign, restore_design
 
 
 class Status(StrEnum):
@@ -80,7 +80,7 @@ class Result:
 class Solved(NamedTuple):
     """The numbers of a result for one chunk of realizations."""
 
-    design: tuple[list[Array], list[Array]]
+    design: CompactDesign
     rates: Array
     spent: Array
     objective: Array

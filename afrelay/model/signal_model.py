@@ -2,6 +2,10 @@
 
 The forward pass carries square roots of covariances: a matrix with a column for each stream, and for each
 noise source met so far. The backward pass retraces it, with a weight for each link and a price for each cost.
+
+A cluster's own noise has a block-diagonal root C, as F has. Those columns are stacked (see blocks.py) until they
+cross the next hop, so that no n×n matrix is formed. A direct channel H_d, which is not in the paper, adds H_d T to
+the signals at the destinations, and so turns (2) into Ȟ = H_Q B H₀ + H_d.
 """
 
 from functools import cache
@@ -10,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model.batch import distinct
+from afrelay.model.blocks import Blocks
 from afrelay.model.costs import LayerCosts
 from afrelay.model.linalg import (
     Array,
@@ -53,7 +58,7 @@ class Reception:
         self.rates = log_det_one_plus(self._sinr)  # (6)
 
     def gradient(self, weights: Array) -> Array:
-        """The gradient of Σₗ wₗ Iₗ with respect to the signals."""
+        """The gradient of Σₗ wₗ Iₗ with respect to the signals, (B, L, r, columns), for the weights w (B, L)."""
         # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).
         errors = inverse(self._sinr + identity(self._sinr.shape[-1]))
         errors *= (-2 * weights)[..., None, None]
@@ -63,22 +68,61 @@ class Reception:
         return gradient
 
 
+def _from_sources(channels: Array, factors: Array) -> Array:
+    """[H¹ T₁, …, Hᴸ T_L] (B, n, L d), for each link's channel (B, L, n, t) and factor (B, L, t, d)."""
+    batch, links, _, streams = factors.shape
+    by_link = np.empty((batch, channels.shape[2], links, streams), complex)
+    np.matmul(channels, factors, out=by_link.swapaxes(1, 2))
+    return by_link.reshape(batch, -1, links * streams)
+
+
+def _back_to_sources(channels: Array, back: Array, streams: int) -> Array:
+    """Its adjoint: the gradient (B, L, t, d) over the factors, from that over the signals (B, n, columns)."""
+    batch, links, size, _ = channels.shape
+    return adjoint(channels) @ back[..., : links * streams].reshape(batch, size, links, -1).swapaxes(1, 2)
+
+
+def _from_cluster(channel: Array, sent: Array, blocks: Blocks, own: int) -> Array:
+    """H [F Y, F C], for what a cluster sends (B, n, columns). Its last `own` columns are F C, and become n."""
+    if own == blocks.size:
+        return channel @ sent
+    return np.concatenate([channel @ sent[..., :-own], blocks.after(channel, sent[..., -own:])], axis=-1)
+
+
+def _back_to_cluster(channel: Array, back: Array, blocks: Blocks, own: int) -> Array:
+    """Its adjoint: the gradient over what the cluster sends, from that over what arrives."""
+    reverse, size = adjoint(channel), blocks.size
+    if own == size:
+        return reverse @ back
+    return np.concatenate(
+        [reverse @ back[..., :-size], blocks.outer(reverse, adjoint(back[..., -size:]))], -1
+    )
+
+
 class SignalModel(NamedTuple):
     """A network and its costs, prepared for many evaluations."""
 
     topology: Topology
     layout: Layout
-    first: Array  # (B, L, n, t)
+    first: Array  # (B, L, n, t): H₀ˡ
     onward: list[Array]  # the channel out of each cluster; the last is (B, L r, n), whitened
-    noise_roots: list[Array]
+    direct: Array | None  # (B, L, L r, t): from each link's source to all destinations, whitened
+    noise_roots: list[Array]  # C with C C† = W at each cluster: stacked, or full if its noise or a cost is
     disturbs: Array  # (B, L, 1, columns): whether a column is interference or noise to a link
     costs: list[LayerCosts]
 
     @classmethod
     def build(cls, network: BatchedNetwork, costs: list[LayerCosts], streams: int) -> "SignalModel":
         """The signal model for points with this many streams in each link."""
-        topology = network.topology
-        last = whitener(network.noise.links) @ network.last
+        topology, whiten, direct = network.topology, whitener(network.noise.links), network.direct
+        last = whiten @ network.last
+        if direct is not None:
+            direct = whiten[:, None] @ direct.swapaxes(1, 2)
+            direct = direct.reshape(*direct.shape[:2], -1, direct.shape[-1])
+        roots = []
+        for q, (blocks, noise) in enumerate(zip(topology.blocks[1:], network.noise.relays, strict=True), 1):
+            root = blocks.map(cholesky, noise)
+            roots.append(blocks.full(root) if costs and costs[q].blocks is not blocks else root)
         coupling = distinct(network.coupling)
         relay_noise = np.ones((*coupling.shape[:2], sum(topology.clusters)))
         disturbs = np.concatenate([np.repeat(coupling, streams, axis=2), relay_noise], axis=2)[:, :, None]
@@ -87,32 +131,36 @@ class SignalModel(NamedTuple):
             Layout(topology, streams),
             network.first,
             [*network.middle, last.reshape(len(last), -1, last.shape[-1])],
-            [cholesky(noise) for noise in network.noise.relays],
+            direct,
+            roots,
             np.broadcast_to(disturbs.astype(complex), (len(last), *disturbs.shape[1:])),
             costs,
         )
 
     def transmit(self, point: Point) -> tuple[list[Array], list[Array], Array]:
-        """(1) to (3): what each layer sends, what each cluster receives, and what reaches the destinations."""
-        batch, links = point.factors.shape[:2]
-        by_link = np.empty((batch, self.first.shape[2], links, point.factors.shape[-1]), complex)
-        np.matmul(self.first, point.factors, out=by_link.swapaxes(1, 2))
-        signal, sent, received = by_link.reshape(*by_link.shape[:2], -1), [point.factors], []
-        for precoder, channel, root in zip(point.precoders, self.onward, self.noise_roots, strict=False):
+        """(1) to (3), as roots of covariances: what each layer sends, which is T (B, L, t, d) and then F [Y, C];
+        what each cluster receives, [Y, C] (B, n, columns); and what reaches the destinations, (B, L, r, columns).
+        """
+        signal, sent, received = _from_sources(self.first, point.factors), [point.factors], []
+        for q, (precoder, root) in enumerate(zip(point.precoders, self.noise_roots, strict=True)):
+            blocks = self.topology.blocks[q + 1]
             received.append(np.concatenate([signal, root], axis=-1))
-            sent.append(precoder @ received[-1])
-            signal = channel @ sent[-1]
+            sent.append(blocks.times(precoder, received[-1]))
+            signal = _from_cluster(self.onward[q], sent[-1], blocks, root.shape[-1])
         if not received:
             signal = self.onward[0] @ signal
-        return sent, received, signal.reshape(batch, links, -1, signal.shape[-1])
+        if self.direct is not None:
+            bypass = _from_sources(self.direct, point.factors)
+            signal[..., : bypass.shape[-1]] += bypass
+        return sent, received, signal.reshape(*point.factors.shape[:2], -1, signal.shape[-1])
 
     def spent_by_layer(self, point: Point) -> Array:
-        """(layers, B, N): the terms of (8)."""
+        """(layers, B, N): the terms of (8), Tr(Y Y† Ŵ) for each layer's signal Y and each cost Ŵ."""
         sent, _, _ = self.transmit(point)
         return np.array([layer.spent(signal) for layer, signal in zip(self.costs, sent, strict=True)])
 
     def forward(self, vector: Array) -> "ForwardPass":
-        """Evaluate a packed point."""
+        """The rates (6) and costs (7) at a packed point (B, n)."""
         return ForwardPass(self, self.layout.unpack(vector))
 
 
@@ -141,18 +189,22 @@ class ForwardPass:
         A block that is not `wanted` may be left at zero.
         """
         model, factors = self.model, self.point.factors
-        batch, links, _, streams = factors.shape
-        prices = 2 * prices
-        back = self.reception.gradient(weights).reshape(batch, -1, self.signals.shape[-1])
-        back = adjoint(model.onward[-1]) @ back
+        streams, prices = factors.shape[-1], 2 * prices
+        back = arriving = self.reception.gradient(weights).reshape(len(factors), -1, self.signals.shape[-1])
         precoders = [np.zeros(precoder.shape, complex) for precoder in self.point.precoders]
-        for q in reversed(range(len(self.received))):
+        for q in reversed(range(len(precoders))):
+            blocks, own = model.topology.blocks[q + 1], model.noise_roots[q].shape[-1]
+            back = _back_to_cluster(model.onward[q], back, blocks, own)
             back -= model.costs[q + 1].apply(prices, self.sent[q + 1])
-            precoders[q] = back @ adjoint(self.received[q]) if wanted & RELAYS else precoders[q]
+            precoders[q] = blocks.outer(back, self.received[q]) if wanted & RELAYS else precoders[q]
             if not (q or wanted & SOURCES):
                 return Point(np.zeros_like(factors), precoders)
-            back = adjoint(self.point.precoders[q]) @ back[..., : -back.shape[-2]]  # less its own noise
-            if q:
-                back = adjoint(model.onward[q - 1]) @ back
-        back = adjoint(model.first) @ back.reshape(batch, -1, links, streams).swapaxes(1, 2)
+            back = blocks.times(
+                blocks.adjoint(self.point.precoders[q]), back[..., :-own]
+            )  # less its own noise
+        if not precoders:
+            back = adjoint(model.onward[0]) @ back
+        back = _back_to_sources(model.first, back, streams)
+        if model.direct is not None:
+            back += _back_to_sources(model.direct, arriving, streams)
         return Point(back - model.costs[0].apply(prices, factors), precoders)

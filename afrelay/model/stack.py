@@ -2,6 +2,7 @@
 
 Nodes of unequal size are padded to the largest, t antennas at a source and r at a destination.
 Padding has no channel and unit noise or cost, so nothing is ever sent or heard on it.
+A cluster's block-diagonal matrices are stacked as (B, n, m): see blocks.py.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model import checks
-from afrelay.model.batch import Realizations
+from afrelay.model.batch import Realizations, distinct
+from afrelay.model.blocks import Blocks
 from afrelay.model.linalg import Array, adjoint, diagonal_matrix, eigen, gram, pad
 from afrelay.model.quantities import Design, Weighting, as_matrix
 from afrelay.model.topology import Topology
@@ -20,7 +22,7 @@ class Matrices(NamedTuple):
     """Noise or cost."""
 
     links: Array  # (B, L, n, n)
-    relays: list[Array]  # (B, n, n) for each cluster
+    relays: list[Array]  # (B, n, m) for each cluster, or (B, n, n) if it is not block diagonal
 
 
 class BatchedNetwork(NamedTuple):
@@ -32,19 +34,25 @@ class BatchedNetwork(NamedTuple):
     last: Array  # (B, L, r, n): H_Qˡ. With no relay, it only picks out each destination's antennas.
     noise: Matrices
     coupling: Array  # (B, L, L): Φ, which may differ between realizations
+    direct: Array | None = (
+        None  # (B, L, L, r, t): [:, l, k] is from the source of link k to the destination of l
+    )
 
     def dual(self, cost: Matrices) -> "BatchedNetwork":
-        """Definition 1."""
+        """Definition 1. A direct channel is reversed as the others are, which is our extension."""
         middle = [adjoint(channel) for channel in self.middle[::-1]]
         first, last = adjoint(self.last), adjoint(self.first)
-        return BatchedNetwork(self.topology.dual, first, middle, last, reverse(cost), self.coupling.mT)
+        direct = None if self.direct is None else adjoint(self.direct).swapaxes(1, 2)
+        return BatchedNetwork(
+            self.topology.dual, first, middle, last, reverse(cost), self.coupling.mT, direct
+        )
 
 
 class Point(NamedTuple):
     """A design, or a gradient with respect to one."""
 
     factors: Array  # (B, L, t, d): Tₗ, with Σₗ = Tₗ Tₗ† and a column for each of d streams
-    precoders: list[Array]  # (B, n, n) for each cluster
+    precoders: list[Array]  # (B, n, m): the stacked blocks of each cluster's F
 
 
 def reverse(matrices: Matrices) -> Matrices:
@@ -65,28 +73,43 @@ def stack_links(matrices: Sequence[Array], rows: Realizations, columns: int | No
     return rows.pick(np.stack(padded), 3) if shared else np.stack(padded, axis=1)
 
 
+def stack_cluster(entry: Array, blocks: Blocks, rows: Realizations) -> Array:
+    """A cluster's noise or cost, given as a diagonal or as matrices: (B, n, m) if it is block diagonal, else full."""
+    if entry.ndim == 1:
+        return rows.pick((entry[:, None] * blocks.identity).astype(complex), 2)
+    matrix = distinct(rows.pick(entry, 2))
+    matrix = blocks.stacked(matrix) if blocks.holds(matrix) else matrix
+    return np.broadcast_to(matrix, (len(rows), *matrix.shape[1:]))
+
+
 def stack_matrices(
     weighting: Weighting, sizes: list[int], topology: Topology, rows: Realizations
 ) -> Matrices:
     """Noise or cost, for links whose nodes have these sizes."""
     links, relays = weighting._fitted(sizes, topology.clusters)
     stacked = stack_links([as_matrix(entry) for entry in links], rows) + diagonal_matrix(padding(sizes))
-    return Matrices(stacked, [rows.pick(as_matrix(entry).astype(complex), 2) for entry in relays])
+    clusters = zip(relays, topology.blocks[1:], strict=True)
+    return Matrices(stacked, [stack_cluster(entry, blocks, rows) for entry, blocks in clusters])
 
 
 def stack_network(
-    topology: Topology, channels: list[Array], noise: Weighting, rows: Realizations
+    topology: Topology, channels: list[Array], direct: Array | None, noise: Weighting, rows: Realizations
 ) -> BatchedNetwork:
     """Some realizations of a network."""
     sources, destinations = topology.nodes(0), topology.nodes(-1)
+    sending, receiving = zip(*((sources[s], destinations[d]) for s, d in topology.links), strict=True)
     last = channels[-1] if topology.clusters else np.eye(topology.sizes[-1])
+    if direct is not None:
+        pairs = stack_links([direct[..., rx, tx] for rx in receiving for tx in sending], rows)
+        direct = pairs.reshape(len(rows), len(receiving), len(sending), *pairs.shape[2:])
     return BatchedNetwork(
         topology,
-        stack_links([channels[0][..., sources[source]] for source, _ in topology.links], rows),
+        stack_links([channels[0][..., tx] for tx in sending], rows),
         [rows.pick(channel, 2) for channel in channels[1:-1]],
-        stack_links([last[..., destinations[destination], :] for _, destination in topology.links], rows),
+        stack_links([last[..., rx, :] for rx in receiving], rows),
         stack_matrices(noise, topology.rx, topology, rows),
         rows.pick(topology.couplings, 2),
+        direct,
     )
 
 
@@ -107,9 +130,10 @@ def check_design(design: Design, topology: Topology, name: str = "design") -> De
                     f"{name}.{part}[{index}] must be (..., {size}, {size}), found {matrix.shape}"
                 )
     for q, precoder in enumerate(design.precoders):
-        mixed = np.argwhere((precoder != 0) & ~topology.blocks(q + 1))
-        if len(mixed):
-            to, of = (topology.name(q + 1, node) for node in topology.owner(q + 1)[mixed[0, -2:]])
+        if not topology.blocks[q + 1].holds(precoder):
+            owner = topology.owner(q + 1)
+            mixed = np.argwhere((precoder != 0) & (owner[:, None] != owner))
+            to, of = (topology.name(q + 1, node) for node in owner[mixed[0, -2:]])
             raise ValueError(
                 f"{name}.precoders[{q}] must be block diagonal, with blocks {topology.antennas[q + 1]}, "
                 f"but it mixes the antennas of {of} into those of {to}"
@@ -130,18 +154,28 @@ def stack_design(design: Design, topology: Topology, rows: Realizations, least_s
         powers, beams = eigenmodes(rows.pick(covariance, 2))
         streams = max(streams, int((powers > 0).sum(-1).max()))
         factors.append(beams * np.sqrt(powers)[:, None, :])
-    precoders = [np.array(rows.pick(precoder, 2)) for precoder in design.precoders]
+    precoders = [topology.blocks[q].stacked(rows.pick(f, 2)) for q, f in enumerate(design.precoders, 1)]
     return Point(stack_links(factors, Realizations((len(rows),)), streams), precoders)
 
 
-def unstack_point(point: Point, topology: Topology) -> tuple[list[Array], list[Array]]:
-    """The covariances and the precoders, without padding."""
-    return [gram(point.factors[:, l, :size]) for l, size in enumerate(topology.tx)], point.precoders
+class CompactDesign(NamedTuple):
+    """A design for some realizations, without padding. Its precoders stay stacked until the user gets it."""
+
+    covariances: list[Array]
+    precoders: list[Array]
+    blocks: list[Blocks]
 
 
-def restore_design(matrices: tuple[list[Array], list[Array]], rows: Realizations) -> Design:
-    """The covariances and precoders of a whole batch, as a design with the user's batch axes."""
-    return Design(*([rows.restore(matrix) for matrix in part] for part in matrices))
+def unstack_point(point: Point, topology: Topology) -> CompactDesign:
+    """Σ = T T† for each link, and the precoders."""
+    covariances = [gram(point.factors[:, l, :size]) for l, size in enumerate(topology.tx)]
+    return CompactDesign(covariances, point.precoders, topology.blocks[1:])
+
+
+def restore_design(design: CompactDesign, rows: Realizations) -> Design:
+    """The design of a whole batch, with full precoders and the user's batch axes."""
+    precoders = map(Blocks.full, design.blocks, design.precoders)
+    return Design(*([rows.restore(matrix) for matrix in part] for part in (design.covariances, precoders)))
 
 
 class Layout:
@@ -149,7 +183,7 @@ class Layout:
 
     def __init__(self, topology: Topology, streams: int) -> None:
         masks = [np.repeat(~padding(topology.tx)[..., None], streams, axis=-1)]
-        masks += [topology.blocks(q) for q in range(1, topology.hops)]
+        masks += [blocks.mask for blocks in topology.blocks[1:]]
         self._shapes = [mask.shape for mask in masks]
         self._ends = np.cumsum([0, *(mask.size for mask in masks)]).tolist()
         free = np.concatenate([mask.ravel() for mask in masks])

@@ -5,7 +5,7 @@ import numpy as np
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import LayerCosts, priced_cost
-from afrelay.model.linalg import Array, pad, ratio
+from afrelay.model.linalg import Array, diagonal_matrix, pad, ratio
 from afrelay.model.rayleigh import complex_normal
 from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import Point, stack_links
@@ -24,11 +24,12 @@ def random_point(topology: Topology, streams: int, seed: int, number: int, batch
 
     rows = Realizations((batch,))
     factors = stack_links([unitary(size, streams) for size in topology.tx], rows)
-    precoders = [np.zeros((size, size), complex) for size in topology.clusters]
-    for q, precoder in enumerate(precoders, start=1):
-        for node, size in zip(topology.nodes(q), topology.antennas[q], strict=True):
-            precoder[node, node] = unitary(size, size)
-    return Point(factors, [rows.pick(precoder, 2) for precoder in precoders])
+    precoders = []
+    for blocks in topology.blocks[1:]:
+        draws = np.zeros(blocks.mask.shape, complex)
+        draws[blocks.mask] = complex_normal(generator, (blocks.mask.sum(),))
+        precoders.append(rows.pick(blocks.each(lambda block: np.linalg.qr(block).Q, draws), 2))
+    return Point(factors, precoders)
 
 
 def scale_layer(point: Point, layer: int, power: Array) -> Point:
@@ -54,20 +55,19 @@ def require_bounded(
     costs: list[LayerCosts], topology: Topology, name: str, counted: Array | bool = True
 ) -> None:
     """Refuse `counted` costs under which some node can send at no charge, since no optimum need then exist."""
-    sizes = np.sum([layer_costs.all_diagonals().sum(-1) for layer_costs in costs], axis=0)
-    cost = priced_cost(costs, ratio(1.0, sizes * counted), topology)
-    blocks = [
-        (0, source, cost.links[:, l, :n, :n])
-        for l, ((source, _), n) in enumerate(zip(topology.links, topology.tx, strict=True))
-    ]
-    for q, matrix in enumerate(cost.relays, start=1):
-        blocks += [(q, j, matrix[:, node, node]) for j, node in enumerate(topology.nodes(q))]
-    for layer, node, block in blocks:
-        if not any(layer_costs.dense for layer_costs in costs):
-            block = block[:1]  # diagonal costs are common to the batch
-        values = np.linalg.eigvalsh(block)
-        if (values[:, 0] <= checks.SINGULAR * values[:, -1]).any():
-            extent = "in some directions" if values[:, -1].all() else "at all"
+    batch = max((len(matrix) for layer in costs for _, matrix in layer.dense), default=1)
+    traces = np.sum([layer.traces(batch) for layer in costs], axis=0)
+    cost = priced_cost(costs, ratio(1.0, traces * counted), topology)
+    # The least and the largest eigenvalue (B, 2, nodes) of each link's cost, and then of each relay's.
+    ends = [np.linalg.eigvalsh(cost.links[:, l, :n, :n])[:, [0, -1]] for l, n in enumerate(topology.tx)]
+    extremes = [np.stack(ends, axis=-1)]
+    for blocks, matrix in zip(topology.blocks[1:], cost.relays, strict=True):
+        values = blocks.each(lambda block: diagonal_matrix(np.linalg.eigvalsh(block)), blocks.stacked(matrix))
+        extremes.append(blocks.diagonal(values)[:, [blocks.starts, np.roll(blocks.starts, -1) - 1]])
+    for layer, (least, largest) in enumerate(values.swapaxes(0, 1) for values in extremes):
+        for index in np.flatnonzero((least <= checks.SINGULAR * largest).any(0)).tolist():
+            node = index if layer else topology.links[index][0]
+            extent = "in some directions" if largest[:, index].all() else "at all"
             raise ValueError(
                 f"the power of {topology.name(layer, node)} is unbounded: it is not counted {extent} by {name}. "
                 "Every transmitting antenna must be counted"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from afrelay.model import checks
+from afrelay.model.blocks import Blocks
 from afrelay.model.linalg import Array
 
 MAX_HOPS = 16
@@ -81,8 +82,8 @@ class Topology:
     interference that all of them have. Unless `has_one_coupling`, read `BatchedNetwork.coupling` in its place.
     """
 
-    def __init__(self, antennas: Any, links: Any, coupling: Any = None) -> None:
-        self.antennas = _antennas(antennas)
+    def __init__(self, antennas: Any, links: Any, coupling: Any = None, has_direct: bool = False) -> None:
+        self.antennas, self.has_direct = _antennas(antennas), has_direct
         self.links = _links(links, self.antennas)
         self.couplings = _coupling(coupling, len(self.links))
         self.coupling = self.couplings.reshape(-1, *self.couplings.shape[-2:]).min(0)
@@ -91,11 +92,16 @@ class Topology:
         self.clusters = self.sizes[1:-1]
         self.tx = [self.antennas[0][source] for source, _ in self.links]
         self.rx = [self.antennas[-1][destination] for _, destination in self.links]
+        # The blocks of each transmitting layer's matrices. At the sources, each link has a matrix of its own.
+        self.blocks = [Blocks(sizes) for sizes in ([max(self.tx)], *self.antennas[1:-1])]
+        self.bottlenecks = [] if has_direct else self.clusters  # the clusters that every signal must cross
         # By (46) no link gains from more streams than its end-to-end channel has rank.
-        self.streams = min([max(map(min, self.tx, self.rx)), *self.clusters])
-        count, widest = len(self.links), max(self.tx + self.rx)
-        self.entries = count * widest * (count * self.streams + sum(self.clusters) + widest)
-        self.entries += sum(size * sum(self.clusters) for size in self.clusters)
+        self.streams = min([max(map(min, self.tx, self.rx)), *self.bottlenecks])
+        count, widest, relayed = len(self.links), max(self.tx + self.rx), sum(self.clusters)
+        self.entries = count * widest * (count * (widest if has_direct else self.streams) + relayed + widest)
+        self.entries += sum(
+            blocks.size * (relayed - blocks.size + blocks.width) for blocks in self.blocks[1:]
+        )
         _at_most(self.entries, MAX_ENTRIES, "matrix entries a realization (links × antennas × streams)")
         self._dual: Topology | None = None
 
@@ -112,10 +118,6 @@ class Topology:
         """The node that each antenna of a layer belongs to."""
         return np.repeat(np.arange(len(self.antennas[layer])), self.antennas[layer])
 
-    def blocks(self, layer: int) -> Array:
-        """The entries that a cluster's block-diagonal precoder may use: the mask in (50)."""
-        return np.equal.outer(self.owner(layer), self.owner(layer))
-
     def name(self, layer: int, node: int) -> str:
         """A node in words."""
         if 0 < layer < self.hops:
@@ -126,6 +128,7 @@ class Topology:
     def dual(self) -> "Topology":
         """Steps 1 and 4 of Definition 1: every link runs backward, and Φ is transposed."""
         if self._dual is None:
-            self._dual = Topology(self.antennas[::-1], [link[::-1] for link in self.links], self.couplings.mT)
+            links = [link[::-1] for link in self.links]
+            self._dual = Topology(self.antennas[::-1], links, self.couplings.mT, self.has_direct)
             self._dual._dual = self
         return self._dual

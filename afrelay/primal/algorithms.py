@@ -20,6 +20,8 @@ def unmet_condition(algorithm: str, net: Network, costs: Sequence[Cost], weights
     if algorithm not in STRUCTURED_HOPS:
         return None
     links = len(net.links)
+    if net.direct is not None:
+        return "its closed form (58) needs every signal to pass through the relay, and there is a direct link"
     if net.hops != STRUCTURED_HOPS[algorithm]:
         return f"it needs {STRUCTURED_HOPS[algorithm]} hops, and the network has {net.hops}"
     if (relays := max(map(len, net.antennas[1:-1]))) > 1:

@@ -40,7 +40,7 @@ def polite_water_fill(
 
 def reverse_factors(hop: OneHop, factors: Array, weights: Array) -> Array:
     """The factors of Σ̂ = w (Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹): (45)."""
-    own = hop.direct() @ factors
+    own = hop.own_channels() @ factors
     filters = solve_definite(hop.all_interference(factors), own)
     # By the inversion lemma Σ̂ = w U (I + T† Ȟ† U)⁻¹ U†, with U = Ω⁻¹ Ȟ T.
     sinr, mixing = generalized_eigen(adjoint(own) @ filters, identity(own.shape[-1]))

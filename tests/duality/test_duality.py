@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import link_view, one_hop_of, random_design, random_network
+from builders import link_view, one_hop_of, random_design, random_network, with_direct
 
 import afrelay as af
 from afrelay.duality.equivalence import equivalent, forwarded_noise_cost
@@ -12,10 +12,11 @@ from afrelay.model.stack import stack_design, stack_matrices
 pytestmark = pytest.mark.parametrize("hops", [1, 2, 3, 4])
 
 
-def cases(hops):
+def cases(hops, direct=False):
     for seed in range(12):
         rng = np.random.default_rng([hops, seed])
         net, cost = random_network(rng, hops)
+        net = with_direct(rng, net) if direct else net
         yield net, cost, random_design(rng, net, deficient=seed % 2)
 
 
@@ -23,8 +24,9 @@ def by_hop(net, design, cost):
     return [net.spent(design, one_hop_of(cost, hop)) for hop in range(net.hops)]
 
 
-def test_the_equivalent_network_has_the_same_interference_and_cost(hops):
-    for net, cost, design in cases(hops):
+@pytest.mark.parametrize("direct", [False, True])
+def test_the_equivalent_network_has_the_same_interference_and_cost(hops, direct):
+    for net, cost, design in cases(hops, direct):
         rows, topology = rows_of(net), topology_of(net)
         network, matrices = stack_of(net, rows), stack_matrices(cost, topology.tx, topology, rows)
         factors, precoders = stack_design(design, topology, rows)
@@ -40,8 +42,10 @@ def test_the_equivalent_network_has_the_same_interference_and_cost(hops):
         assert spent == pytest.approx(net.spent(design, cost), rel=1e-8)
 
 
-def test_type_one_keeps_the_rates_and_the_total(hops):
-    for net, cost, design in cases(hops):
+@pytest.mark.parametrize("direct", [False, True])
+def test_type_one_keeps_the_rates_and_the_total(hops, direct):
+    """With a direct link this is our extension of Theorem 3."""
+    for net, cost, design in cases(hops, direct):
         dual, mirrored = net.dual(cost), af.dual_design(net, design, cost)
         assert (dual.rates(mirrored) >= net.rates(design) - 1e-8).all()
         assert dual.spent(mirrored, net.dual_cost()) == pytest.approx(net.spent(design, cost), rel=1e-8)
@@ -76,7 +80,7 @@ def test_silent_sources_have_a_silent_type_two_dual(hops):
 
 
 def test_the_dual_of_the_dual_is_the_network(hops):
-    net, cost, design = next(cases(hops))
+    net, cost, design = next(cases(hops, direct=True))
     back = net.dual(cost).dual(net.dual_cost())
     assert (back.antennas, back.links) == (net.antennas, net.links)
     assert back.rates(design) == pytest.approx(net.rates(design), rel=1e-12)

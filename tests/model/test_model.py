@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from builders import definite, link_view, nodes, normal, random_design, random_network
+from builders import definite, link_view, nodes, normal, random_design, random_network, with_direct
 
 import afrelay as af
 from afrelay.model import linalg
@@ -11,7 +11,13 @@ from afrelay.model.costs import cost_matrices
 from afrelay.model.network import rows_of, stack_of, topology_of
 from afrelay.model.signal_model import SignalModel
 
-CASES = [(hops, seed) for hops in (1, 2, 3, 4) for seed in range(3)]
+CASES = [(hops, seed) for hops in (1, 2, 3, 4) for seed in range(4)]
+
+
+def network(rng, hops, seed):
+    """Odd seeds have a direct link."""
+    net, cost = random_network(rng, hops)
+    return with_direct(rng, net) if seed % 2 else net, cost
 
 
 def simulate(rng, net, design, cost, samples=100_000):
@@ -36,6 +42,9 @@ def simulate(rng, net, design, cost, samples=100_000):
             net.channels[q + 1] @ sent,
             [net.channels[q + 1] @ precoder @ part for part in parts],
         )
+    if net.direct is not None:
+        bypass = [net.direct[:, tx[source]] @ x for (source, _), x in zip(net.links, symbols, strict=True)]
+        received, parts = received + sum(bypass), list(map(np.add, parts, bypass))
     rates = []
     for l, (_, destination) in enumerate(net.links):
         cancelled = sum(part for k, part in enumerate(parts) if k != l and not net.coupling[l, k])
@@ -48,7 +57,7 @@ def simulate(rng, net, design, cost, samples=100_000):
 @pytest.mark.parametrize(("hops", "seed"), CASES)
 def test_rates_and_powers_match_a_simulation(hops, seed):
     rng = np.random.default_rng([hops, seed])
-    net, cost = random_network(rng, hops)
+    net, cost = network(rng, hops, seed)
     design = random_design(rng, net, deficient=seed == 2)
     rates, spent = simulate(rng, net, design, cost)
     assert net.rates(design) == pytest.approx(rates, abs=0.025)
@@ -58,7 +67,7 @@ def test_rates_and_powers_match_a_simulation(hops, seed):
 @pytest.mark.parametrize(("hops", "seed"), CASES)
 def test_rates_match_the_formula(hops, seed):
     rng = np.random.default_rng([hops, seed])
-    net, _ = random_network(rng, hops)
+    net, _ = network(rng, hops, seed)
     design = random_design(rng, net)
     expected = [
         np.linalg.slogdet(omega + h @ sigma @ h.conj().T)[1] - np.linalg.slogdet(omega)[1]
@@ -70,7 +79,7 @@ def test_rates_match_the_formula(hops, seed):
 @pytest.mark.parametrize(("hops", "seed"), CASES)
 def test_gradient_matches_finite_differences(hops, seed):
     rng = np.random.default_rng([hops, seed])
-    net, cost = random_network(rng, hops)
+    net, cost = network(rng, hops, seed)
     rows, topology = rows_of(net), topology_of(net)
     costs = [cost, af.Cost(0.5, 2.0), af.node_limits(net, 1)[-1].cost]
     model = SignalModel.build(stack_of(net, rows), cost_matrices(costs, topology, rows), topology.streams)
