@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.auto.curvature import PoliteMetric, polite_metric
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import Scaling
 from afrelay.constrained.batched import BatchedProblem
@@ -24,6 +25,7 @@ from afrelay.model.signal_model import ForwardPass
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
 MAX_STEP = 0.5  # each layer's variables start with norm 1
 MAX_NORM = 10.0  # of the variables; past it they need scaling anew
+FIRST_MEMORY = 12  # pairs; it doubles when it is full, so that short runs stay cheap
 MAX_ELASTICITY = 1e5  # an elasticity at which targets look infeasible
 
 
@@ -122,6 +124,15 @@ def evaluate(
     return Evaluation(variables, merit, gradient, excess, estimate, objective)
 
 
+def _metric(problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals) -> PoliteMetric | None:
+    forward = forward_at(problem, scaling, variables)
+    objective, values, _ = excesses(problem, forward)
+    scale = ratio(1.0, problem.unit(forward, objective))
+    return polite_metric(
+        problem, scaling, forward, *problem.weights_and_prices(forward, scale, duals.elasticities / values)
+    )
+
+
 def _norm(vectors: Array) -> Array:
     return np.sqrt(np.vecdot(vectors, vectors))
 
@@ -168,7 +179,9 @@ def minimize(
 ) -> tuple[Evaluation, Duals]:
     """Run each realization until its gradient and its constraints are settled, or it can go no further."""
     count, size = variables.shape
-    memory = Memory.empty(count, size, stopping.memory, stopping.precision)
+    memory = Memory.empty(
+        count, size, FIRST_MEMORY, stopping.precision, _metric(problem, scaling, variables, duals)
+    )
     duals, penalties = copy(duals), duals.penalties()
     here = evaluate(problem, scaling, variables, duals, penalties)
     final = copy((here, duals))
@@ -204,6 +217,8 @@ def minimize(
             renew &= gradient_norm < 1 + 1e-3 * _norm(duals.elasticities)
             duals.update(here.estimate, duals.distance(shift, penalties), renew)
             penalties = duals.penalties()
+        if iteration == memory.steps.shape[1] < stopping.memory:
+            memory = memory.lengthened(min(2 * iteration, stopping.memory))
         step = memory.apply(here.gradient)
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]

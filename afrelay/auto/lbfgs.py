@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from afrelay.auto.curvature import PoliteMetric
 from afrelay.model.linalg import Array
 
 
@@ -18,14 +19,26 @@ class Memory(NamedTuple):
     steps: Array  # (B, m, n)
     changes: Array  # (B, m, n)
     solver: Array  # (B, m, m): R⁻¹
-    scale: Array  # (B,): the inverse Hessian is built on this multiple of I
+    scale: Array  # (B,): the inverse Hessian is built on this multiple of the inverse metric
+    metric: PoliteMetric | None  # None stands for I
 
     @classmethod
-    def empty(cls, batch: int, size: int, length: int, precision: DTypeLike) -> "Memory":
+    def empty(
+        cls, batch: int, size: int, length: int, precision: DTypeLike, metric: PoliteMetric | None = None
+    ) -> "Memory":
         """A memory of `length` pairs, for vectors of this size."""
         shapes = [(length, size), (length, size), (length, length)]
         steps, changes, solver = (np.zeros((batch, *shape), precision) for shape in shapes)
-        return cls(steps, changes, solver, np.full(batch, 0.25, precision))
+        return cls(steps, changes, solver, np.full(batch, 0.25, precision), metric)
+
+    def lengthened(self, length: int) -> "Memory":
+        """The same pairs, with empty slots after them up to this length."""
+        none, more = (0, 0), (0, length - self.steps.shape[1])
+        steps, changes = (np.pad(pairs, [none, more, none]) for pairs in (self.steps, self.changes))
+        return self._replace(steps=steps, changes=changes, solver=np.pad(self.solver, [none, more, more]))
+
+    def _inverse_metric(self, vector: Array) -> Array:
+        return vector if self.metric is None else self.metric.solve(vector)
 
     def remember(self, iteration: int, step: Array, change: Array, curvature: Array, keep: Array) -> None:
         """Replace the oldest pair: with this one where `keep`, which needs `curvature` = s · y > 0, else with none."""
@@ -40,7 +53,11 @@ class Memory(NamedTuple):
         column[:, slot] = keep
         self.solver[:, :, slot] = column
         # Twice the textbook s · y / y · y, smoothed, took the fewest evaluations on the paper's networks.
-        np.copyto(self.scale, self.scale * (2 / (np.vecdot(change, change) * self.scale)) ** 0.1, where=keep)
+        np.copyto(
+            self.scale,
+            self.scale * (2 / (np.vecdot(change, self._inverse_metric(change)) * self.scale)) ** 0.1,
+            where=keep,
+        )
 
     def forget(self, where: Array) -> None:
         """Drop every pair of some realizations."""
@@ -50,6 +67,6 @@ class Memory(NamedTuple):
         """The inverse Hessian times the gradient (B, n)."""
         gradient = gradient.astype(self.steps.dtype)
         first = np.matvec(self.solver, np.matvec(self.steps, gradient))
-        rest = self.scale[:, None] * (gradient - np.vecmat(first, self.changes))
+        rest = self.scale[:, None] * self._inverse_metric(gradient - np.vecmat(first, self.changes))
         second = np.vecmat(first - np.matvec(self.changes, rest), self.solver)
         return (rest + np.vecmat(second, self.steps)).astype(float)

@@ -57,13 +57,20 @@ def failure(problem: BatchedProblem) -> Status:
     return Status.INFEASIBLE if problem.has_targets and not problem.definition.proportional else Status.FAILED
 
 
+def _memory(size: int, most: int) -> int:
+    """The pairs that L-BFGS keeps: fewer for very many variables, where they cost more than an evaluation."""
+    return int(np.clip(2**18 // size, 30, most))
+
+
 def _stopping_rule(phase: int, tolerance: float, size: int, work_left: Array) -> StoppingRule:
     """The first phase is lean, and leaves the last of the constraints' error to the repair. That is enough for
     most. The few that remain get a long memory, and ever tighter goals.
     """
     if phase == 0:
-        return StoppingRule(0.75 * tolerance, 0.3 * tolerance, np.minimum(500, work_left), 30, np.float32)
-    memory, phase = int(np.clip(2**18 // size, 30, min(2 * size + 30, 150))), min(phase, 6)
+        return StoppingRule(
+            0.75 * tolerance, 0.3 * tolerance, np.minimum(500, work_left), _memory(size, 96), np.float32
+        )
+    memory, phase = _memory(size, min(2 * size + 30, 150)), min(phase, 6)
     error = max(0.3**phase * tolerance**2, 1e-14)
     norm = 0.7 ** (phase + 1) * tolerance
     return StoppingRule(norm, error, np.minimum(1000, work_left), memory, np.float64)

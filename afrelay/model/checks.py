@@ -1,6 +1,5 @@
 """Input checks. Each returns a read-only copy, so the caller's arrays are never changed or relied on."""
 
-import os
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from afrelay.model.linalg import Array, adjoint
+from afrelay.model.memory import can_hold
 
 Kind = TypeVar("Kind")
 
@@ -57,20 +57,9 @@ def tolerance(value: Any, default: float) -> float:
     return float(value)
 
 
-def _can_hold(size: int) -> bool:
-    """Some systems grant more memory than they have, and others limit a process to less, so ask both ways."""
-    if hasattr(os, "sysconf") and size > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") > 0:
-        return False
-    try:
-        np.empty(size, np.uint8)  # reserved, and never touched
-    except (MemoryError, ValueError):
-        return False
-    return True
-
-
 def fits_in_memory(size: int, name: str) -> None:
     """Refuse something of this many bytes if the machine cannot hold it."""
-    if size > 2**26 and not _can_hold(size):
+    if size > 2**26 and not can_hold(size):
         raise ValueError(
             f"{name} needs at least {size // 2**20:_} MiB, which does not fit in memory. "
             "afrelay.experiments.monte_carlo runs any number of realizations, a chunk at a time"
