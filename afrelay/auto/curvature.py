@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.scaling import Scaling, times_adjoint
+from afrelay.auto.scaling import Scaling
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.costs import priced_cost
@@ -48,5 +48,5 @@ def polite_metric(
     paid = inner(prices, forward.spent)[:, None]  # in this unit the scaled cost is about I
     dual, reverse = hop.dual(), reverse_factors(hop, factors, ratio(np.maximum(weights, 0), paid))
     harm = (dual.channels @ reverse[:, None] * dual.coupling[..., None, None]).swapaxes(2, 3)
-    left, values, _ = svd(times_adjoint(scaling.left[0], harm.reshape(*harm.shape[:3], -1)))
+    left, values, _ = svd(scaling.left[0].times_adjoint(harm.reshape(*harm.shape[:3], -1)))
     return PoliteMetric(problem.model.layout, left * (values / np.sqrt(1 + values**2))[..., None, :])
