@@ -169,10 +169,8 @@ def compare(
         if run := own.get(name):
             del found["converged"]
             found["repaired"] = run.repaired
-            found["error"], found["traceback"] = (
-                np.full(len(rows), run.error),
-                np.full(len(rows), run.traceback),
-            )
+            found["error"] = np.full(len(rows), run.error)
+            found["traceback"] = np.full(len(rows), run.traceback)
             if run.error:
                 warnings.warn(f"the method {name!a} raised {run.error}\n{run.traceback}", stacklevel=3)
         samples |= {f"{metric}/{name}": values for metric, values in found.items()}
