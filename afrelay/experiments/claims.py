@@ -3,6 +3,8 @@
 Samples come by "metric/method", with a row for each realization, so every comparison is paired.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import combinations
 

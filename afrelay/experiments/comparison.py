@@ -1,5 +1,7 @@
 """Figures 6 to 8: methods for P1 or P2 side by side, under the rule in docs/algorithms.md."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
@@ -29,7 +31,7 @@ from afrelay.model import checks
 from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, pad
 from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem, checked, problem_rows
+from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_rows
 from afrelay.model.result import Status
 from afrelay.model.stack import restore_design, unstack_point
 from afrelay.primal.settings import Choices, Tuned, chosen
@@ -53,6 +55,17 @@ def _by_name(methods: Any) -> dict[str, Any]:
         if name in ("auto", "barrier", *LLDM) and method != name:
             raise ValueError(f"{name!r} is the name of one of afrelay's methods: choose another")
     return dict(methods)
+
+
+def plain_problem(net: Network, problem: RateProblem | PowerProblem) -> RateProblem | PowerProblem:
+    """The problem, checked. The repair and the start of a race are defined for P1 and P2 alone."""
+    if not isinstance(problem, RateProblem | PowerProblem):
+        raise TypeError("problem must be a RateProblem or a PowerProblem: for (40), use trace")
+    if (problem := checked(net, problem)).limits and problem.min_rates is not None:
+        raise ValueError(
+            "a race takes limits or least rates, and not both: use maximize_rate or minimize_power"
+        )
+    return problem
 
 
 def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) -> str | OwnMethod:
@@ -128,9 +141,7 @@ def compare(
         prices: The CPU time of each method's unit of work, relative to any one's, for the rule on speed. Unless
             all the methods compared have one, the rule measures them in this race.
     """
-    if isinstance(problem, LagrangianProblem):
-        raise TypeError("problem must be a RateProblem or a PowerProblem: for (40), use trace")
-    problem = checked(net, problem)
+    problem = plain_problem(net, problem)
     named = {name: _runnable(method, net, problem) for name, method in _by_name(methods).items()}
     budget, seed = checks.integer(budget, "budget", 1), checks.integer(seed, "seed", 0)
     levels = np.unique(checks.nonnegative(accuracies, "accuracies"))[::-1]

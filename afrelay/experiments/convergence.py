@@ -1,5 +1,7 @@
 """Figures 3 to 5: the primal algorithms on (40), iteration by iteration."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from time import process_time
 

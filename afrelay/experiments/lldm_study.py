@@ -1,11 +1,13 @@
 """§IV-A: whether LLDM converges, with the draws whose optimum is a saddle of the Lagrangian told apart."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from afrelay.constrained.batched import BatchedProblem, gradient
 from afrelay.constrained.lldm import TOLERANCE, lldm
 from afrelay.constrained.monitor import Monitor
-from afrelay.experiments.comparison import common_start
+from afrelay.experiments.comparison import common_start, plain_problem
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.time_to_accuracy import polish
 from afrelay.methods import LLDM, require_fit, to_the_end
@@ -13,7 +15,7 @@ from afrelay.model import checks
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
-from afrelay.model.problem import PowerProblem, RateProblem, checked
+from afrelay.model.problem import PowerProblem, RateProblem
 from afrelay.model.result import Status
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.lagrangian import Algorithm, restart
@@ -60,7 +62,7 @@ def run_lldm(
     `converged` and `work` are the run's. `saddle` says whether the optimum that `auto` reaches from the
     method's best design is a saddle of its own Lagrangian. Such a run is ended at `saddle_budget`, if given.
     """
-    problem = checked(net, problem)
+    problem = plain_problem(net, problem)
     if method != "lldm" and method not in LLDM:
         raise ValueError(f"method must be one of {', '.join(map(repr, ['lldm', *LLDM]))}, found {method!r}")
     require_fit(method if method in LLDM else "lldm-ga", net, problem)

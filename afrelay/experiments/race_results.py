@@ -1,5 +1,7 @@
 """The outcome of a race: its samples, its tables and its figure."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple

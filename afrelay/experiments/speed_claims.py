@@ -1,5 +1,7 @@
 """The rule on speed, as docs/algorithms.md states it, and the claims that it judges."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple

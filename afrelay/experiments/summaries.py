@@ -1,5 +1,7 @@
 """Means with 95% intervals, and the table that a figure is drawn from."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -23,8 +25,8 @@ class Interval(NamedTuple):
 
 def interval(samples: ArrayLike) -> Interval:
     """Student's interval over the finite samples; for true and false, the exact Clopper–Pearson interval."""
-    values = np.asarray(samples)
-    if values.dtype == bool:
+    values = np.ma.compressed(samples)  # a masked sample is missing, and lowers the count
+    if values.dtype == bool and values.size:
         count, hits = values.size, int(values.sum())
         low = betaincinv(hits, count - hits + 1, 0.025) if hits else 0.0
         high = betaincinv(hits + 1, count - hits, 0.975) if hits < count else 1.0

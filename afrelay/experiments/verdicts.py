@@ -1,5 +1,7 @@
 """The judge: from measurements to a verdict on one of the paper's claims."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import NamedTuple
 

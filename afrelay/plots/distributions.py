@@ -1,5 +1,7 @@
 """Several methods' rates and powers on one problem, over its realizations."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from itertools import cycle
 from typing import Any

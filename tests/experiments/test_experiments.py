@@ -225,3 +225,18 @@ def test_a_metric_of_your_own_is_tabulated_and_plotted():
     for show in lambda: plot(table, ["gain"], "x", "Title"), lambda: text_table(table, "gain", "g"):
         with pytest.raises(ValueError, match=r"no metric 'gain', only .*'outage'.*'gain/my method'"):
             show()
+
+
+def test_a_masked_sample_is_missing_and_counted():
+    (row,) = tabulate({"gain/mine": np.ma.masked_greater([[1.0], [3.0], [99.0]], 50)}, ["gain"], [0])
+    assert (row.mean, row.count) == (2, 2)
+
+
+def test_a_race_refuses_limits_together_with_least_rates():
+    net = af.broadcast([[2], [2], [1, 1]], 2)
+    limits = af.node_limits(net, 10)
+    for problem in af.RateProblem(limits, min_rates=0.1), af.PowerProblem(0.1, limits=limits):
+        with pytest.raises(ValueError, match="not both"):
+            compare(net, problem, ["auto"])
+        with pytest.raises(ValueError, match="not both"):
+            run_lldm(net, problem, "lldm", 10)
