@@ -57,6 +57,15 @@ def version_2():
     return replace(first, network=net, reordered=True)
 
 
+def version_3():
+    """What tests/data/result-v3.* hold: a direct link, and a utility with least rates. Nor may these change."""
+    second = version_2()
+    net = second.network
+    net = af.Network(net.channels, net.antennas, net.links, net.coupling, net.noise, ramp(2, 1, 3, 3) + 1j)
+    problem = af.UtilityProblem(None, second.problem.limits, ramp(2, 1, 2) / 2)
+    return replace(second, network=net, problem=problem, multipliers=ramp(2, 1, 5))
+
+
 def assert_same(found, expected, where="result"):
     """Equal in type, shape and value, all the way down."""
     assert type(found) is type(expected), where

@@ -1,5 +1,7 @@
 """Channels from NumPy, MATLAB, HDF5 and text files."""
 
+from __future__ import annotations
+
 import operator
 import os
 import warnings

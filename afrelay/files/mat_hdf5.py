@@ -8,6 +8,7 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
+from afrelay.files.arranging import from_parts
 from afrelay.files.contents import (
     CELL_BYTES,
     MATLAB_OBJECT,
@@ -103,11 +104,7 @@ def _numbers(dataset: h5py.Dataset, limit: SizeLimit) -> np.ndarray:
     if dataset.dtype.hasobject:
         raise Refused("expected numbers, found HDF5 references or strings")
     stored = read_dataset(dataset, limit, NUMBER_BYTES)
-    if stored.dtype.names is None:
-        return stored
-    numbers = stored["real"].astype(np.complex128)
-    numbers.imag = stored["imag"]
-    return numbers
+    return from_parts(stored["real"], stored["imag"]) if stored.dtype.names else stored
 
 
 def _entries(references: h5py.Dataset, limit: SizeLimit, fields: Sequence[str]) -> list[Value]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from afrelay.files.contents import cell_array, damaged
 from afrelay.files.opening import ArrayFile
-from afrelay.files.result_record import FIELDS, OPTIONAL, Field, Reader, Record
+from afrelay.files.result_record import Field, Reader, Record, field_of
 
 MAX_VARIABLE_BYTES = 2**31  # in the MAT-files that SciPy writes and MATLAB reads
 ABOUT = (
@@ -24,7 +24,7 @@ def write(stream: BinaryIO, record: Record) -> None:
     variables: dict[str, Any] = {}
     ndims, sizes = {}, dict.fromkeys((name.partition(".")[0] for name in record), 0)
     for name, value in record.items():
-        field, (*parents, last) = FIELDS[name], name.split(".")
+        field, (*parents, last) = field_of(name), name.split(".")
         arrays = value if field.listed else [value]
         stored = [_stored(array, field) for array in arrays]
         struct = variables
@@ -61,19 +61,19 @@ def reader(file: ArrayFile) -> Reader:
         value = variable(first) if first in file.variables else None
         for part in rest:
             value = value.get(part) if isinstance(value, dict) else None
-        if not isinstance(value, np.ndarray) and not (value is None and name in OPTIONAL):
+        if not isinstance(value, np.ndarray | None):
             raise damaged(f"it lacks {name}")
         return value
 
     def read(name: str) -> Any:
-        field, value = FIELDS[name], find(name)
+        field, value = field_of(name), find(name)
         if value is None:
             return None
         stored = list(value.flat) if field.listed else [value]
-        ndims = (
-            find(f"numpy_ndim.{name.replace('.', '_')}").flat if field.batched else [field.axes] * len(stored)
-        )
-        if len(ndims) != len(stored):
+        ndims = find(f"numpy_ndim.{name.replace('.', '_')}") if field.batched else [field.axes] * len(stored)
+        if ndims is None:
+            raise damaged(f"numpy_ndim lacks {name}")
+        if len(ndims := np.ravel(ndims)) != len(stored):
             raise damaged(f"expected {len(ndims)} cells in {name}, found {len(stored)}")
         arrays = [_restored(each, field, int(ndim)) for each, ndim in zip(stored, ndims, strict=True)]
         return arrays if field.listed else arrays[0]

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from afrelay.model import checks
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, cost_entries, topology_of
-from afrelay.model.problem import LagrangianProblem, PowerProblem, Problem, RateProblem
+from afrelay.model.problem import Problem
 from afrelay.model.quantities import Cost, Design, Entries, Limit, Noise, Weighting
 from afrelay.model.result import Result
 from afrelay.model.stack import check_design
@@ -51,12 +52,11 @@ FIELDS = NUMBERS | {
     "network.coupling_batch": Field(int, 1),
     "network.couplings": Field(int, 2, batched=True),
     "network.channels": MATRICES,
+    "network.direct": Field(complex, 2, batched=True),
     "network.noise.links": Field(int, 2, counts=True),
     "network.noise.relays": Field(int, 2, counts=True),
     "network.noise.for_all": Field(float, 2),
     "problem.kind": Field(str, 0),
-    "problem.weights": Field(float, 1, batched=True),
-    "problem.rates": Field(float, 1, batched=True),
     "problem.names": Field(str, 1),
     "problem.budgets": Field(float, 0, batched=True, listed=True),
     "problem.costs.links": Field(int, 2, counts=True),
@@ -64,49 +64,66 @@ FIELDS = NUMBERS | {
     "problem.costs.for_all": Field(float, 2),
     "entries": MATRICES,  # and real numbers and diagonals, which have fewer axes
 }
-OPTIONAL = ("reordered", "network.coupling_batch")
+OPTIONAL = ("reordered", "network.coupling_batch", "network.direct", "problem.min_rates")
+
+# The problems that versions 1 and 2 can hold, and their fields.
+EARLY_PROBLEMS = {"rate": {"weights", "names", "budgets"}, "power": {"rates"}, "lagrangian": {"weights"}}
 
 Record = dict[str, Any]
 Reader = Callable[[str], Any]  # a field by its name; for an optional one that is absent, None
 
 
+def field_of(name: str) -> Field:
+    """What a field holds. Any other than those listed is a problem's number for each link, such as its weights."""
+    return FIELDS.get(name, Field(float, 1, batched=True))
+
+
 def to_record(result: Result) -> Record:
-    net, problem, pool = result.network, result.problem, _Pool()
+    """The fields of a result, in the lowest version that holds it."""
+    net, pool, problem = result.network, _Pool(), _problem_fields(result.problem)
+    version = 1 if topology_of(net).has_one_coupling() else 2
+    if net.direct is not None or problem.keys() != EARLY_PROBLEMS.get(result.problem.kind):
+        version = 3
     record: Record = {
-        "version": 1 if topology_of(net).has_one_coupling() else 2,  # the lowest that holds it
+        "version": version,
         "method": result.method,
-        **({"reordered": True} if result.reordered else {}),
+        "reordered": result.reordered or None,
         **{name: getattr(result, name) for name in NUMBERS},
         "design.covariances": result.design.covariances,
         "design.precoders": result.design.precoders,
         "network.antennas": net.antennas,
         "network.links": net.links,
-        **_coupling_fields(net),
+        "network.coupling": topology_of(net).coupling if version == 1 else None,
+        "network.coupling_batch": (version == 1 and net.coupling.shape[:-2]) or None,
+        "network.couplings": net.coupling if version > 1 else None,
         "network.channels": net.channels,
+        "network.direct": net.direct,
         **_table("network.noise", [net.noise], net, pool),
+        "problem.kind": result.problem.kind,
+        **{f"problem.{name}": value for name, value in problem.items()},
+        **_table("problem.costs", _given_costs(result.problem), net, pool),
+        "entries": pool.entries,
     }
-    if isinstance(problem, RateProblem):
-        costs = [limit.cost for limit in problem.limits]
-        record |= {
-            "problem.kind": "rate",
-            "problem.weights": problem.weights,
-            "problem.names": [_storable(limit.name) for limit in problem.limits],
-            "problem.budgets": [limit.budget for limit in problem.limits],
-        }
-    elif isinstance(problem, PowerProblem):
-        costs = [problem.cost]
-        record |= {"problem.kind": "power", "problem.rates": problem.rates}
-    else:
-        costs = [problem.cost]
-        record |= {"problem.kind": "lagrangian", "problem.weights": problem.weights}
-    return record | _table("problem.costs", costs, net, pool) | {"entries": pool.entries}
+    return {name: value for name, value in record.items() if value is not None}
 
 
-def _coupling_fields(net: Network) -> Record:
-    topology, batch = topology_of(net), net.coupling.shape[:-2]
-    if not topology.has_one_coupling():
-        return {"network.couplings": net.coupling}
-    return {"network.coupling": topology.coupling} | ({"network.coupling_batch": batch} if batch else {})
+def _given_costs(problem: Problem) -> list[Cost]:
+    """The cost of each limit, and then the problem's own if the user chooses it."""
+    return [limit.cost for limit in problem.limits] + ([problem.cost] if "cost" in vars(problem) else [])
+
+
+def _problem_fields(problem: Problem) -> Record:
+    """A problem's numbers for each link, and its limits but for their costs. A function is left out."""
+    given = {
+        name: value for name, value in vars(problem).items() if value is not None and not callable(value)
+    }
+    if others := given.keys() - {"limits", "cost", *problem.per_link}:
+        raise ValueError(f"a result file has no field for the {', '.join(sorted(others))} of a problem")
+    record = {name: given[name] for name in problem.per_link if name in given}
+    if problem.limits:
+        record["names"] = [_storable(limit.name) for limit in problem.limits]
+        record["budgets"] = [limit.budget for limit in problem.limits]
+    return record
 
 
 def _storable(name: str) -> str:
@@ -155,15 +172,16 @@ def from_record(read: Reader) -> Result:
     (noise,) = (Noise(*row) for row in _rows(read, "network.noise", entries))
     channels, antennas = read("network.channels"), read("network.antennas")
     design = Design(read("design.covariances"), read("design.precoders"))
-    net = Network(channels, antennas, read("network.links"), _coupling(read, design.shape), noise)
+    coupling, direct = _coupling(read, design.shape), read("network.direct")
+    net = Network(channels, antennas, read("network.links"), coupling, noise, direct=direct)
     costs = [Cost(*row) for row in _rows(read, "problem.costs", entries)]
     for cost in costs:
         cost_entries(net, cost)
-    problem = _problem(read, costs, len(net.links))
+    problem = _problem(read, costs, net)
     check_design(design, topology_of(net))
 
     numbers = {name: read(name) for name in NUMBERS}
-    lengths = {"rates": len(net.links), "spent": len(costs)}
+    lengths = {"rates": len(net.links), "spent": len(problem.limits) or len(costs)}
     for name, array in numbers.items():
         own = (lengths.get(name, *array.shape[-1:]),) if NUMBERS[name].axes else ()
         if array.shape != design.shape + own:
@@ -199,14 +217,18 @@ def _rows(read: Reader, name: str, entries: list[Array]) -> list[tuple[Any, Any]
     ]
 
 
-def _problem(read: Reader, costs: list[Cost], links: int) -> Problem:
-    kind = read("problem.kind").item()
-    if kind not in ("rate", "power", "lagrangian"):
-        raise ValueError(f"expected rate, power or lagrangian in problem.kind, found {kind!r}")
-    name = "problem.rates" if kind == "power" else "problem.weights"
-    values = checks.per_link(read(name), name, links)
-    if kind == "rate":
-        parts = zip(costs, read("problem.budgets"), read("problem.names").tolist(), strict=True)
-        return RateProblem([Limit(*part) for part in parts], values)
-    (cost,) = costs
-    return PowerProblem(values, cost) if kind == "power" else LagrangianProblem(cost, values)
+def _problem(read: Reader, costs: list[Cost], net: Network) -> Problem:
+    """The problem of the stored kind. Whatever function it had is None."""
+    kind, cases = read("problem.kind").item(), {case.kind: case for case in Problem.__subclasses__()}
+    if kind not in cases:
+        raise ValueError(f"expected one of {', '.join(cases)} in problem.kind, found {kind!r}")
+    given: Record = dict.fromkeys(field.name for field in fields(cases[kind]))  # type: ignore[arg-type]
+    for name in cases[kind].per_link:
+        if (values := read(f"problem.{name}")) is not None:
+            given[name] = checks.per_link(values, f"problem.{name}", len(net.links))
+    if "cost" in given:
+        *costs, given["cost"] = costs
+    if "limits" in given:
+        names, budgets = (read("problem.names").tolist(), read("problem.budgets")) if costs else ([], [])
+        given["limits"] = [Limit(*part) for part in zip(costs, budgets, names, strict=True)]
+    return cases[kind](**given)

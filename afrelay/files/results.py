@@ -1,5 +1,7 @@
 """Saving a result, with its network and its problem, and loading it back."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from itertools import count, takewhile
@@ -12,15 +14,17 @@ from afrelay.atomic import atomic_write
 from afrelay.files import result_mat
 from afrelay.files.contents import damaged, reporting_damage
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
-from afrelay.files.result_record import FIELDS, OPTIONAL, Reader, Record, from_record, to_record
+from afrelay.files.result_record import OPTIONAL, Reader, Record, field_of, from_record, to_record
 from afrelay.model import checks
 from afrelay.model.result import Result
 
-FORMAT, VERSION = "afrelay result", 2
+FORMAT, VERSION = "afrelay result", 3
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Save a result, with its network and its problem, to a .npz or a MATLAB file. Nothing is pickled.
+
+    A file holds no code, so a utility is left out: it loads as None, and the printed result says so.
 
     Args:
         result: What a solver returned.
@@ -58,7 +62,8 @@ def load_result(path: str | os.PathLike[str], *, max_bytes: float = MAX_BYTES) -
         stored = result_mat.reader(file) if label.ndim else _npz_reader(file)  # MATLAB's text has axes
 
         def read(name: str) -> Any:
-            value = stored(name)
+            if (value := stored(name)) is None and name not in OPTIONAL:
+                raise damaged(f"it lacks {name}")
             return None if value is None else _each(name, value, _checked)
 
         with reporting_damage():
@@ -75,15 +80,15 @@ def load_result(path: str | os.PathLike[str], *, max_bytes: float = MAX_BYTES) -
 
 
 def _each(name: str, value: Any, convert: Callable[[str, Any], np.ndarray]) -> Any:
-    return [convert(name, item) for item in value] if FIELDS[name].listed else convert(name, value)
+    return [convert(name, item) for item in value] if field_of(name).listed else convert(name, value)
 
 
 def _as_array(name: str, value: Any) -> np.ndarray:
-    return np.asarray(value, None if name == "entries" else FIELDS[name].kind)
+    return np.asarray(value, None if name == "entries" else field_of(name).kind)
 
 
 def _checked(name: str, array: np.ndarray) -> np.ndarray:
-    field = FIELDS[name]
+    field = field_of(name)
     if (array.dtype.kind == "U") != (field.kind is str) or not np.can_cast(array.dtype, field.kind):
         raise damaged(f"expected {field.kind.__name__} in {name}, found {array.dtype}")
     if name != "entries" and (array.ndim < field.axes or (array.ndim > field.axes and not field.batched)):
@@ -95,19 +100,15 @@ def _write_npz(stream: BinaryIO, record: Record) -> None:
     arrays: Record = {}
     for name, value in record.items():
         arrays |= (
-            {f"{name}.{n}": item for n, item in enumerate(value)} if FIELDS[name].listed else {name: value}
+            {f"{name}.{n}": item for n, item in enumerate(value)} if field_of(name).listed else {name: value}
         )
     np.savez_compressed(stream, allow_pickle=False, **arrays)
 
 
 def _npz_reader(file: ArrayFile) -> Reader:
     def read(name: str) -> Any:
-        if FIELDS[name].listed:
+        if field_of(name).listed:
             return [*map(file.read, takewhile(file.variables.__contains__, (f"{name}.{n}" for n in count())))]
-        if name not in file.variables:
-            if name in OPTIONAL:
-                return None
-            raise damaged(f"it lacks {name}")
-        return file.read(name)
+        return file.read(name) if name in file.variables else None
 
     return read

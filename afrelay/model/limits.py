@@ -1,5 +1,7 @@
 """Short ways to write the common limits of (38). Each gives a list, so that limits combine with +."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from typing import Any

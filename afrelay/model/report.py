@@ -1,92 +1,166 @@
 """A result as a short table, in bits and dB."""
 
 from collections import Counter
+from itertools import islice, product
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from afrelay.model.ordering import claim_to_rank, is_plain_bc, is_plain_mac, lacks_order, misplaced, ranks_of
-from afrelay.model.problem import PowerProblem, RateProblem, costs_of
-from afrelay.model.quantities import printable
+from afrelay.model.problem import costs_of, fixed_weights
+from afrelay.printing import printable
 
 MAX_ROWS = 24
-WEIGHT_MARGIN, MULTIPLIER_MARGIN = (
-    0.01,
-    0.05,
-)  # relative differences that count as a tie in the hint on the order
+MAX_LISTED = 8  # numbers side by side
+# Relative differences that count as a tie in the hint on the order.
+WEIGHT_MARGIN, MULTIPLIER_MARGIN = 0.01, 0.05
+# The heading of a problem's numbers for each link, and what they are divided by.
+PER_LINK = {"rates": ("target (bits)", np.log(2)), "min_rates": ("least (bits)", np.log(2))}
 
 
-def _bits(nats: Any) -> str:
-    return f"{np.mean(nats) / np.log(2):.4g}"
+def _listed(numbers: Any, form: str = ".4g") -> str:
+    """The mean of each column of numbers (..., n)."""
+    means = np.reshape(numbers, (-1, np.shape(numbers)[-1])).mean(0)
+    return ", ".join(format(mean, form) for mean in means[:MAX_LISTED]) + ", ..." * (len(means) > MAX_LISTED)
 
 
 def _decibels(power: Any) -> str:
-    mean = np.mean(power)
-    return f"{round(10 * np.log10(mean), 2) + 0:.2f}" if mean > 0 else "-inf"
+    return f"{round(10 * np.log10(np.mean(power)), 2) + 0:.2f}"
 
 
-def _columns(header: list[str], rows: list[list[str]]) -> list[str]:
-    shown = [header, *rows[:MAX_ROWS]]
+def _columns(columns: dict[str, list[str]], rows: int) -> list[str]:
+    """The first lines of a table that has this many rows."""
+    shown = [list(columns), *islice(zip(*columns.values(), strict=True), MAX_ROWS)]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in shown]
-    return ["", *lines] + ([f"... and {len(rows) - MAX_ROWS} more"] if len(rows) > MAX_ROWS else [])
+    return ["", *lines] + ([f"... and {rows - MAX_ROWS} more"] if rows > MAX_ROWS else [])
 
 
 def _order_hint(result: Any) -> list[str]:
-    """A line if the weights of a BC or a MAC, or the multipliers of a converged P2, point to another order."""
+    """A line if the links' weights in (37) point to another order in a BC or a MAC. No utility is called."""
     net, problem, costs = result.network, result.problem, costs_of(result.problem)
     if result.reordered or lacks_order(net) or not (is_plain_mac(net) or is_plain_bc(net, costs)):
         return []
-    if isinstance(problem, PowerProblem):
-        name, weights, margin = "multipliers", result.multipliers, MULTIPLIER_MARGIN
-        used = (problem.rates > 0) & np.asarray(result.converged)[..., None]
+    if (weights := fixed_weights(problem)) is not None:
+        name, margin, used = "weights", WEIGHT_MARGIN, weights > 0
+    elif problem.linear or problem.proportional:
+        name, margin = "multipliers", MULTIPLIER_MARGIN
+        weights = result.multipliers[..., len(problem.limits) :] + problem.weights * problem.linear
+        used = (problem.min_rates + problem.weights > 0) & np.asarray(result.converged)[..., None]
     else:
-        name, weights, margin, used = (
-            "weights",
-            problem.weights,
-            WEIGHT_MARGIN,
-            np.asarray(problem.weights) > 0,
-        )
+        return []
     wrong = misplaced(ranks_of(net.coupling), claim_to_rank(net, costs, weights), used, margin).any((-1, -2))
     wrong = np.broadcast_to(wrong, np.shape(result.objective))
     if not wrong.any():
         return []
     where = "" if wrong.all() else f" in {wrong.sum()} of {wrong.size} realizations"
-    remedy = "; try reorder=True" if isinstance(problem, RateProblem | PowerProblem) else ""
+    remedy = "; try reorder=True" if result.multipliers.size else ""  # which (40) does not take
     return [
         f"order: the {name} point to another {'de' if is_plain_mac(net) else 'en'}coding order{where}{remedy}"
     ]
 
 
-def table(result: Any) -> str:
-    """The objective, the status, each link's rate and the power against each limit. A batch shows its means."""
-    problem, counts = result.problem, Counter(np.ravel(result.status).tolist())
-    if isinstance(problem, PowerProblem):
-        objective = f"cost {np.mean(result.objective):.4g} ({_decibels(result.objective)} dB)"
-    elif isinstance(problem, RateProblem):
-        weighted = "" if (problem.weights == 1).all() else "weighted "
-        objective = f"{weighted}sum rate {_bits(result.objective)} bits"
-    else:
-        objective = f"Lagrangian {_bits(result.objective)} bits"
-    status = result.status
-    if np.ndim(result.objective):
-        status = ", ".join(f"{count} x {text}" for text, count in counts.most_common())
-        objective += f", the mean of {counts.total()} realizations"
-    lines = [f"{result.method}: {objective}", f"status: {status}", *_order_hint(result)]
+def _per_link(problem: Any) -> dict[str, Any]:
+    """The problem's numbers for each link as they are shown, by heading. Weights and shares of 1 are not."""
+    given = {PER_LINK.get(name, (name, 1)): getattr(problem, name) for name in problem.per_link}
+    return {
+        heading: values / unit
+        for (heading, unit), values in given.items()
+        if values is not None and (unit != 1 or np.any(values != 1))
+    }
 
-    header = ["link", "rate (bits)"]
-    links = [
-        [f"{l}: {s} -> {d}", _bits(result.rates[..., l])] for l, (s, d) in enumerate(result.network.links)
+
+def _limit_names(problem: Any) -> list[str]:
+    return [printable(" ".join(limit.name.split())) or f"limit {n}" for n, limit in enumerate(problem.limits)]
+
+
+def _varies(array: Any, own_axes: int, shape: tuple[int, ...]) -> np.ndarray:
+    """For each axis of the batch, whether an array with that many axes of its own differs along it."""
+    array = np.reshape(array, (1,) * (len(shape) + own_axes - np.ndim(array)) + np.shape(array))
+    return np.array([(array != array.take([0], axis)).any() for axis in range(len(shape))], bool)
+
+
+def _settings(problem: Any) -> dict[str, Any]:
+    """All that a sweep may change, as arrays (..., n) by heading. Limits with the same budgets share one."""
+    alike: dict[Any, list[int]] = {}
+    for n, limit in enumerate(problem.limits):
+        alike.setdefault((limit.budget.shape, limit.budget.tobytes()), []).append(n)
+    settings, names = {}, _limit_names(problem)
+    for first, *others in alike.values():
+        name = names[first] if names.count(names[first]) == 1 else f"limit {first}"
+        name += f" and {len(others)} more" if others else ""
+        settings[f"{name} (dB)"] = np.round(10 * np.log10(problem.limits[first].budget[..., None]), 2) + 0
+    return settings | _per_link(problem)
+
+
+def _swept_axes(result: Any) -> np.ndarray:
+    """Which axes of the batch are a sweep: those that keep the channels, and short ones that change a setting."""
+    net, shape = result.network, np.shape(result.objective)
+    drawn = np.any([_varies(h, 2, shape) for h in [*net.channels, net.direct] if h is not None], axis=0)
+    changed = np.any([_varies(v, 1, shape) for v in _settings(result.problem).values()], axis=0)
+    return (np.array(shape) > 1) & (~drawn | (changed & (np.array(shape) <= MAX_ROWS)))
+
+
+def _sweep(result: Any, swept: np.ndarray, heading: str, objective: Any) -> list[str]:
+    """A row for each point, with what changes from one to the next, and the means of its realizations."""
+    shape = objective.shape
+    axes: list[Any] = [
+        range(length) if is_swept else [slice(None)] for length, is_swept in zip(shape, swept, strict=True)
     ]
-    if isinstance(problem, PowerProblem):
-        header.append("target (bits)")
-        links = [[*row, _bits(problem.rates[..., l])] for l, row in enumerate(links)]
-    lines += _columns(header, links)
-    if isinstance(problem, RateProblem):
-        names = [printable(" ".join(limit.name.split())) for limit in problem.limits]
-        limits = [
-            [names[n] or f"limit {n}", _decibels(result.spent[..., n]), _decibels(limit.budget)]
-            for n, limit in enumerate(problem.limits)
+    points = list(islice(product(*axes), MAX_ROWS))
+    numbers = {name: v for name, v in _settings(result.problem).items() if _varies(v, 1, shape)[swept].any()}
+    numbers |= {heading: objective[..., None], "rates (bits)": result.rates / np.log(2)}
+    columns = {"point": [str(list(point)).replace(str(slice(None)), ":") for point in points]}
+    for name, values in numbers.items():
+        columns[name] = [
+            _listed(np.broadcast_to(values, (*shape, values.shape[-1]))[point]) for point in points
         ]
-        lines += _columns(["limit", "used (dB)", "budget (dB)"], limits)
-    return printable("\n".join(lines))
+    columns["converged"] = [f"{result.converged[i].sum()} of {result.converged[i].size}" for i in points]
+    return [*_columns(columns, prod(map(len, axes))), "", "Index the result with a point for its details."]
+
+
+def _details(result: Any, unit: str, scale: float) -> list[str]:
+    """The multipliers, each link's rate, and the power against each limit, as means over the batch."""
+    problem, links, lines = result.problem, result.network.links, []
+    of_limits, of_rates = np.split(result.multipliers * scale, [len(problem.limits)], axis=-1)
+    if of_limits.size:
+        lines.append(f"multipliers of the limits, in {unit} per unit of power: {_listed(of_limits, '.3g')}")
+    if of_rates.size:
+        lines.append(f"multipliers of the rates, in {unit} per bit: {_listed(of_rates * np.log(2), '.3g')}")
+    columns = {"link": [f"{l}: {source} -> {destination}" for l, (source, destination) in enumerate(links)]}
+    for heading, values in ({"rate (bits)": result.rates / np.log(2)} | _per_link(problem)).items():
+        columns[heading] = [f"{np.mean(values[..., l]):.4g}" for l in range(len(links))]
+    limits = {
+        "limit": _limit_names(problem),
+        "used (dB)": [_decibels(result.spent[..., n]) for n in range(len(problem.limits))],
+        "budget (dB)": [_decibels(limit.budget) for limit in problem.limits],
+    }
+    lines += _columns(columns, len(links))
+    return lines + _columns(limits, len(problem.limits)) if problem.limits else lines
+
+
+@np.errstate(all="ignore")  # a power may be 0, and a multiplier or a utility infinite
+def table(result: Any) -> str:
+    """The objective, the status, the multipliers, the rates and the limits. A sweep has a row for each point."""
+    problem, counts = result.problem, Counter(np.ravel(result.status).tolist())
+    scale = 1 / np.log(2) if problem.in_nats else 1.0
+    name = "weighted " * ("weights" in _per_link(problem) and problem.cost is None) + problem.objective_name
+    objective, status = np.multiply(result.objective, scale), result.status
+    if (swept := _swept_axes(result)).any():
+        count = np.prod(objective.shape, where=~swept)
+        title = f"{name} at {objective.size // count} points"
+        title += f", each the mean of {count} realizations" if count > 1 else ""
+        body = _sweep(result, swept, name + " (bits)" * problem.in_nats, objective)
+    else:
+        title = f"{name} {objective.mean():.4g}" + " bits" * problem.in_nats
+        title += f" ({_decibels(objective)} dB)" if problem.sign < 0 else ""
+        title += f", the mean of {objective.size} realizations" if objective.ndim else ""
+        body = _details(result, "bits" if problem.in_nats else name, scale)
+    if objective.ndim:
+        status = ", ".join(f"{count} x {text}" for text, count in counts.most_common())
+    lines = [f"{result.method}: {title}", f"status: {status}"]
+    for field, value in vars(problem).items():
+        if value is None and field not in problem.per_link:
+            lines.append(f"{field}: not saved with the result, since a file holds no code")
+    return printable("\n".join(lines + _order_hint(result) + body))

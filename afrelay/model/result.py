@@ -1,16 +1,19 @@
 """What the solvers return."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.model.batch import Realizations, choose, each, join
+from afrelay.model.batch import Realizations, Selector, choose, each, join, selector
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.problem import Problem
-from afrelay.model.quantities import Design
+from afrelay.model.quantities import Design, Limit
 from afrelay.model.report import table
 from afrelay.model.stack import CompactDesign, restore_design
 
@@ -36,21 +39,25 @@ def statuses(count: int, status: Status) -> Array:
 class Result:
     """A solution. Its numbers have the network's leading axes, and are plain numbers where it has none.
 
+    `result[i]` is the result of some realizations, or points of a sweep, by NumPy's indexing of those axes.
+
     Attributes:
         network: The network that was solved. With `reorder=True`, it has the coupling that was chosen.
-        problem: A `RateProblem`, a `PowerProblem` or a `LagrangianProblem`.
+        problem: What was solved, such as a `RateProblem`, with its limits, weights and least rates.
         method: The method's name.
         design: The covariances and precoders.
         rates: Each link's rate in nats, `(..., links)`.
-        spent: What the design spends against each limit, or at the one cost, `(..., limits)`.
-        objective: The weighted sum rate in nats for P1, the positive cost for P2, or the value of (40).
+        spent: What the design spends against each limit, `(..., limits)`, or without limits at the one cost.
+        objective: The weighted sum rate in nats for P1, the positive cost for P2, t in nats for max-min,
+            the utility, or the value of (40).
         converged: Whether `residual` is within tolerance, and no constraint is broken by a relative 1e-6.
         status: The text of a `Status`, which says why not.
         residual: The KKT residual for `auto`, (43) for LLDM, the relative gap and gradient for the barrier,
             and the sum of the gradients' norms for (40).
-        iterations: Updates of the multipliers for P1 and P2; steps of the primal algorithm for (40).
+        iterations: Updates of the multipliers, or for (40), steps of the primal algorithm.
         work: Passes over the network: evaluations, rounds of water-filling and dual transformations.
-        multipliers: The slope of the optimum against each budget or target, `(..., constraints)`.
+        multipliers: How much the objective improves for each unit by which a bound is loosened,
+            `(..., constraints)`: one for each limit, then one for each link if there are least rates or shares.
         history: The objective at the start and after each iteration, `(..., steps)`. A realization that stops
             early repeats its last value. LLDM and the barrier give their best repaired design so far.
         reordered: Whether the solver chose the order. `work` then counts every order that it tried, and
@@ -75,6 +82,36 @@ class Result:
 
     def __repr__(self) -> str:
         return table(self)
+
+    def __getitem__(self, index: Any) -> Result:
+        shape = np.shape(self.objective)
+        select, parts = selector(shape, index), dict(vars(self))
+        for name, array in vars(self).items():
+            if isinstance(array, np.ndarray):
+                part = select(array, array.ndim - len(shape))
+                parts[name] = part if part.ndim else part.item()
+        matrices = self.design.covariances, self.design.precoders
+        parts["design"] = Design(*each(lambda matrix: select(matrix, 2), matrices))
+        parts |= {"network": self.network._selected(select), "problem": _selected(self.problem, select)}
+        return Result(**parts)
+
+    def __iter__(self) -> Iterator[Result]:
+        if not np.ndim(self.objective):
+            raise TypeError("the result has no batch axes to iterate over")
+        return (self[i] for i in range(len(self.objective)))
+
+
+def _selected(problem: Problem, select: Selector) -> Problem:
+    """The problem of some realizations."""
+    parts = dict(vars(problem))
+    parts |= {name: select(parts[name], 1) for name in problem.per_link if parts[name] is not None}
+    if "cost" in parts:
+        parts["cost"] = problem.cost._selected(select)
+    if problem.limits:
+        parts["limits"] = [
+            Limit(x.cost._selected(select), select(x.budget, 0), x.name) for x in problem.limits
+        ]
+    return type(problem)(**parts)
 
 
 class Solved(NamedTuple):

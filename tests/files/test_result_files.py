@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 from builders import ROOT
 from channel_writers import as_matlab, save
-from saved_results import assert_same, definite, version_1, version_2
+from saved_results import assert_same, definite, version_1, version_2, version_3
 
 import afrelay as af
 from afrelay.files import result_mat
@@ -47,6 +47,23 @@ CASES = ["no batch", "all sizes 1", "sweep", "power, no relay", "lagrangian", "l
 CASES += ["reordered alike", "reordered, no batch", "reordered, each its own way"]
 
 
+@cache
+def solved_later(case):
+    """What versions 1 and 2 cannot hold."""
+    net = af.broadcast([[2], [2], [1, 1]], realizations=None if "no batch" in case else 2)
+    limits = af.node_limits(net, 10)
+    if case.startswith("direct"):
+        net = af.Network(net.channels, net.antennas, net.links, direct=net.channels[0].mT)
+        return af.maximize_lagrangian(net, af.Cost(), max_iterations=0)
+    if case == "least rates":
+        return af.maximize_rate(net, limits, min_rates=[[[0.1, 0]], [[0, 0.1]]], **QUICK)
+    if case == "power within limits":
+        return af.minimize_power(net, 0.1, af.Cost(2, 3), limits=limits, **QUICK)
+    if case.startswith("max-min"):
+        return af.maximize_min_rate(net, limits, [1, 2], **QUICK)
+    return af.maximize_utility(net, lambda rates, power: rates.sum(-1) / (1 + power), limits, **QUICK)
+
+
 def variables(path):
     with open_arrays(path) as file:
         return {name: file.read(name) for name in file.variables}
@@ -70,7 +87,29 @@ def test_a_result_loads_back_whole(tmp_path, kind, case):
 
 
 @both
-@pytest.mark.parametrize(("version", "result"), [(1, version_1), (2, version_2)])
+@pytest.mark.parametrize(
+    "case",
+    ["direct", "direct, no batch", "least rates", "power within limits", "max-min", "max-min, no batch"],
+)
+def test_what_needs_version_3_loads_back_whole(tmp_path, kind, case):
+    af.save_result(solved_later(case), path := tmp_path / f"result.{kind}")
+    assert variables(path)["version"] == 3
+    assert_same(af.load_result(path), solved_later(case))
+
+
+@both
+def test_a_result_opens_without_its_utility_and_says_so(tmp_path, kind):
+    result = solved_later("utility")
+    af.save_result(result, path := tmp_path / f"result.{kind}")
+    loaded = af.load_result(path)
+    assert_same(loaded, dataclasses.replace(result, problem=af.UtilityProblem(None, result.problem.limits)))
+    note = "utility: not saved with the result, since a file holds no code\n"
+    assert note in str(loaded)
+    assert str(loaded).replace(note, "") == str(result)
+
+
+@both
+@pytest.mark.parametrize(("version", "result"), [(1, version_1), (2, version_2), (3, version_3)])
 def test_each_version_loads_and_is_what_we_write(tmp_path, kind, version, result):
     assert_same(af.load_result(DATA / f"result-v{version}.{kind}"), result())
     af.save_result(result(), tmp_path / f"new.{kind}")
@@ -140,8 +179,8 @@ def test_many_limits_stay_small(tmp_path, kind):
 
 @both
 def test_other_files_are_refused(tmp_path, kind):
-    with pytest.raises(ValueError, match=r"format version 3, .* up to version 2\. Upgrade"):
-        af.load_result(rewritten(tmp_path, kind, version=3, rates=None))
+    with pytest.raises(ValueError, match=r"format version 4, .* up to version 3\. Upgrade"):
+        af.load_result(rewritten(tmp_path, kind, version=4, rates=None))
     with pytest.raises(ValueError, match=r"expected a result from save_result, found H .* use load_channel"):
         af.load_result(save(tmp_path, "npz" if kind == "npz" else "v7", H=np.ones((2, 2))))
     with pytest.raises(ValueError, match="Raise max_bytes"):
