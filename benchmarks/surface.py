@@ -1,0 +1,130 @@
+"""An amplifying surface beside a direct link: the default solver against JAX with L-BFGS-B, and its cost by size.
+
+The setting follows Zhang et al., arXiv:2103.15154, and docs/direct-link.md describes it. The draws are synthetic.
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+if hasattr(os, "sched_setaffinity"):  # JAX sizes its thread pool by this
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from time import process_time
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.optimize import minimize
+
+import afrelay as af
+from afrelay.model.rayleigh import complex_normal
+
+jax.config.update("jax_enable_x64", True)
+
+ANTENNAS, USERS, ELEMENTS, DRAWS = 4, 4, 512, 4
+NOISE, BUDGETS = 1e-10, (9.9, 0.1)  # mW: at every antenna; of the source, and of the whole surface
+SOURCE, SURFACE, CELL, RADIUS = -60j, 300 + 10j, 300, 5  # meters, in the complex plane
+
+
+def surface(elements: int, seed: int) -> af.Network:
+    """One draw. A path loses 37.3 + 22 log10(d) dB, and is Rician with a factor of 1 and random phases."""
+    rng = np.random.default_rng(seed)
+    users = CELL + RADIUS * np.sqrt(rng.random((USERS, 1))) * np.exp(2j * np.pi * rng.random((USERS, 1)))
+
+    def channel(offset: Any, shape: tuple[int, int]) -> np.ndarray:
+        fading = (np.exp(2j * np.pi * rng.random(shape)) + complex_normal(rng, shape)) / np.sqrt(2)
+        return fading * 10 ** (-(37.3 + 22 * np.log10(np.abs(offset))) / 20)
+
+    return af.Network(
+        [channel(SURFACE - SOURCE, (elements, ANTENNAS)), channel(users - SURFACE, (USERS, elements))],
+        [[ANTENNAS], [1] * elements, [1] * USERS],
+        [(0, user) for user in range(USERS)],
+        noise=NOISE,
+        direct=channel(users - SOURCE, (USERS, ANTENNAS)),
+    )
+
+
+@jax.jit
+@jax.value_and_grad
+def loss(x: Any, into: Any, out_of: Any, direct: Any) -> Any:
+    """Minus the sum rate, written for a diagonal precoder, with each layer rescaled onto its budget."""
+    entries = x[::2] + 1j * x[1::2]
+    beams, gains = entries[: ANTENNAS * USERS].reshape(ANTENNAS, USERS), entries[ANTENNAS * USERS :]
+
+    def power(values: Any) -> Any:
+        return values.real**2 + values.imag**2
+
+    beams *= jnp.sqrt(BUDGETS[0] / power(beams).sum())
+    heard = into @ beams
+    gains *= jnp.sqrt(BUDGETS[1] / (power(gains) @ (power(heard).sum(1) + NOISE)))
+    onward = out_of * gains
+    received = power(onward @ heard + direct @ beams)
+    total = received.sum(1) + NOISE * (1 + power(onward).sum(1))
+    return jnp.log1p(-jnp.diagonal(received) / total).sum()
+
+
+def peer(net: af.Network) -> tuple[float, int]:
+    """One random start with SciPy's defaults: the sum rate, and the number of evaluations."""
+    held = [jnp.asarray(channel) for channel in (*net.channels, net.direct)]
+    start = np.random.default_rng(0).standard_normal(2 * (ANTENNAS * USERS + len(net.antennas[1])))
+    found = minimize(lambda x: tuple(map(np.asarray, loss(x, *held))), start, jac=True, method="L-BFGS-B")
+    return -found.fun, found.nfev
+
+
+def ours(net: af.Network, limits: list[af.Limit] | None = None, **options: Any) -> tuple[float, int]:
+    """The default solver, with its input checks: the sum rate, and the work."""
+    result = af.maximize_rate(net, limits or af.hop_limits(net, BUDGETS), progress=False, **options)
+    return result.objective, result.work
+
+
+def timed(run: Callable[[], tuple[float, int]]) -> tuple[float, float, int]:
+    """CPU seconds, and the result."""
+    began = process_time()
+    rate, work = run()
+    return process_time() - began, rate, work
+
+
+def against_jax() -> None:
+    """The solvers take turns, so that a machine whose speed drifts treats them alike. Compiling is not timed."""
+    solvers = {"JAX with L-BFGS-B, one start": peer, "`auto`, one start": partial(ours, starts=1), "`auto`, default starts": ours}
+    nets = [surface(ELEMENTS, seed) for seed in range(DRAWS)]
+    peer(nets[0])
+    means = np.mean([[timed(partial(solver, net)) for solver in solvers.values()] for net in nets], axis=0)
+    print(f"\n| {ELEMENTS} elements | CPU seconds a draw | Faster than JAX | Sum rate (bits) | Evaluations |")
+    print("|---|---|---|---|---|")
+    for name, (seconds, rate, work) in zip(solvers, means, strict=True):
+        print(f"| {name} | {seconds:.2f} | {means[0, 0] / seconds:.1f}× | {rate / np.log(2):.3f} | {work:.0f} |")
+
+
+def by_size() -> None:
+    """A whole solve, cut off at the same work for each size. A second run finds the peak of memory."""
+    print("\n| Elements | Limits | ms a unit of work | Peak MB | Two copies of the returned precoder, MB |")
+    print("|---|---|---|---|---|")
+    for elements in (100, 300, 1000):
+        net = surface(elements, 0)
+        for name, limits in {
+            "one for the surface": af.hop_limits(net, BUDGETS),
+            "one for each element": af.node_limits(net, [BUDGETS[0], BUDGETS[1] / elements]),
+        }.items():
+            run = partial(ours, net, limits, starts=1, max_work=300, tolerance=0)
+            seconds, _, work = timed(run)
+            tracemalloc.start()
+            run()
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            print(f"| {elements} | {name} | {1000 * seconds / work:.2f} | {peak:.1f} | {32e-6 * elements**2:.1f} |")
+
+
+def main() -> None:
+    """Print both tables."""
+    against_jax()
+    by_size()
+
+
+if __name__ == "__main__":
+    main()
