@@ -3,10 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from afrelay.files.contents import Shape, cell_array
+from afrelay.files.contents import Shape, cell_array, describe
 
 
 def parse_axes(argument: str, text: object) -> list[str]:
@@ -36,6 +37,21 @@ def trimmed(shape: Shape) -> Shape:
 def _count_shapes(arrays: Iterable[np.ndarray]) -> str:
     counts = Counter(array.shape for array in arrays)
     return ", ".join(f"{shape} in {n} cell{'s' * (n != 1)}" for shape, n in counts.most_common())
+
+
+def as_channel(label: str, value: Any, axes: list[str], cells: list[str], shape: Shape | None) -> np.ndarray:
+    if is_cell_array(value):
+        grid = value if shape is None else pick(value, shape)
+        if not any(entry.size for entry in innermost(grid)):
+            raise ValueError(f"expected numbers in {label}, found only empty cells")
+        return assemble(grid, cells, axes)
+    if cells != ["batch"]:
+        raise ValueError(
+            f"expected a cell array in {label} for cells={' '.join(cells)!r}, found {describe(value)}"
+        )
+    if shape is not None and trimmed(shape) != trimmed(value.shape):
+        raise ValueError(f"expected shape={shape} in {label}, found {describe(value)}")
+    return np.ascontiguousarray(arrange(value, axes), dtype=np.complex128)
 
 
 def arrange(array: np.ndarray, names: list[str], argument: str = "axes") -> np.ndarray:

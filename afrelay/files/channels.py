@@ -10,17 +10,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from afrelay.files.arranging import (
-    arrange,
-    assemble,
-    from_parts,
-    innermost,
-    is_cell_array,
-    parse_axes,
-    pick,
-    trimmed,
-)
-from afrelay.files.contents import Shape, Unread, Value, cell_array
+from afrelay.files.arranging import as_channel, from_parts, innermost, is_cell_array, parse_axes
+from afrelay.files.contents import Shape, Value, cell_array, describe
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
 
 # The usual names of the real and the imaginary field of a record, in lower case and without underscores.
@@ -76,10 +67,10 @@ def load_channel(
     # What overflows or is invalid is reported below, as a number that is not finite.
     with open_arrays(path, max_bytes) as file, np.errstate(over="ignore", invalid="ignore"):
         label, value = _find(file, _only_variable(file, imaginary) if variable is None else variable)
-        channel = _channel(label, value, axis_names, cell_names, picked)
+        channel = as_channel(label, value, axis_names, cell_names, picked)
         if imaginary is not None:
             other, value = _find(file, imaginary)
-            _add_imaginary(label, channel, other, _channel(other, value, axis_names, cell_names, picked))
+            _add_imaginary(label, channel, other, as_channel(other, value, axis_names, cell_names, picked))
             label += f" and {other}"
         bad = ~np.isfinite(channel)
         if bad.any():
@@ -127,7 +118,7 @@ def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray]:
         value = _field(label, value, field)
         label += f".{field}"
     if _is_empty(value):
-        raise ValueError(f"expected numbers in {label}, found {_describe(value)}")
+        raise ValueError(f"expected numbers in {label}, found {describe(value)}")
     return label, _numbers(label, value)
 
 
@@ -140,7 +131,7 @@ def _field(label: str, value: Value, field: str) -> Value:
         # A cell that was never filled stays empty, so that `shape` can leave it out.
         entries = [entry if _is_empty(entry) else _field(label, entry, field) for entry in value.flat]
         return cell_array(entries, value.shape)
-    raise ValueError(f"expected a struct with the field {field!r} in {label}, found {_describe(value)}")
+    raise ValueError(f"expected a struct with the field {field!r} in {label}, found {describe(value)}")
 
 
 def _numbers(label: str, value: Value) -> np.ndarray:
@@ -159,24 +150,7 @@ def _numbers(label: str, value: Value) -> np.ndarray:
                 return from_parts(parts[real], parts[imaginary])
     has_fields = value.dtype.names if isinstance(value, np.ndarray) else isinstance(value, dict) and value
     advice = f". Name one with variable='{label}.FIELD'" if has_fields else ""
-    raise ValueError(f"expected numbers in {label}, found {_describe(value)}{advice}")
-
-
-def _channel(
-    label: str, value: np.ndarray, axes: list[str], cells: list[str], shape: Shape | None
-) -> np.ndarray:
-    if is_cell_array(value):
-        grid = value if shape is None else pick(value, shape)
-        if not any(entry.size for entry in innermost(grid)):
-            raise ValueError(f"expected numbers in {label}, found only empty cells")
-        return assemble(grid, cells, axes)
-    if cells != ["batch"]:
-        raise ValueError(
-            f"expected a cell array in {label} for cells={' '.join(cells)!r}, found {_describe(value)}"
-        )
-    if shape is not None and trimmed(shape) != trimmed(value.shape):
-        raise ValueError(f"expected shape={shape} in {label}, found {_describe(value)}")
-    return np.ascontiguousarray(arrange(value, axes), dtype=np.complex128)
+    raise ValueError(f"expected numbers in {label}, found {describe(value)}{advice}")
 
 
 def _add_imaginary(label: str, channel: np.ndarray, other: str, imaginary: np.ndarray) -> None:
@@ -207,18 +181,3 @@ def _doubts_of_parts(label: str, value: np.ndarray, channel: np.ndarray, axes: l
 
 def _is_empty(value: Value) -> bool:
     return isinstance(value, np.ndarray) and value.size == 0
-
-
-def _describe(value: Value) -> str:
-    if isinstance(value, Unread):
-        return value.kind
-    if isinstance(value, dict):
-        fields = [f"{name} {v.shape}" if isinstance(v, np.ndarray) else name for name, v in value.items()]
-        return f"a struct with the fields {', '.join(fields)}" if fields else "a struct without fields"
-    if value.dtype.kind in "SU":
-        return "text"
-    if value.size == 0:
-        return f"an empty array of shape {value.shape}"
-    if value.dtype.names:
-        return f"records with the fields {', '.join(value.dtype.names)}"
-    return f"an array of {value.dtype} with shape {value.shape}"

@@ -100,3 +100,18 @@ def dense(matrix: Any) -> np.ndarray:
     if (np.diff(matrix.indptr) < 0).any():  # check_format leaves this out when there are no entries
         raise damaged("the columns of a sparse matrix are out of order")
     return matrix.toarray()
+
+
+def describe(value: Value) -> str:
+    if isinstance(value, Unread):
+        return value.kind
+    if isinstance(value, dict):
+        fields = [f"{name} {v.shape}" if isinstance(v, np.ndarray) else name for name, v in value.items()]
+        return f"a struct with the fields {', '.join(fields)}" if fields else "a struct without fields"
+    if value.dtype.kind in "SU":
+        return "text"
+    if value.size == 0:
+        return f"an empty array of shape {value.shape}"
+    if value.dtype.names:
+        return f"records with the fields {', '.join(value.dtype.names)}"
+    return f"an array of {value.dtype} with shape {value.shape}"

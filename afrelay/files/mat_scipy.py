@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,14 +30,11 @@ HEADER_BYTES = 1024  # more than an array's flags, shape and name can take
 def list_mat4(stream: BinaryIO) -> dict[str, Variable]:
     from scipy.io import whosmat
 
-    def variable(name: str, shape: Shape, kind: str) -> Variable:
-        def read(limit: SizeLimit, fields: Sequence[str]) -> Value:
-            limit.count(shape)
-            return _load(stream, name)
+    def read(name: str, shape: Shape, limit: SizeLimit, fields: Sequence[str]) -> Value:
+        limit.count(shape)
+        return _load(stream, name)
 
-        return Variable(kind, shape, read)
-
-    return {name: variable(name, shape, kind) for name, shape, kind in whosmat(stream)}
+    return {name: Variable(kind, shape, partial(read, name, shape)) for name, shape, kind in whosmat(stream)}
 
 
 def list_mat5(stream: BinaryIO) -> dict[str, Variable]:

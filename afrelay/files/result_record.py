@@ -1,6 +1,5 @@
 """A result as a record of named arrays, and back. docs/result-files.md describes each field."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -71,6 +70,9 @@ EARLY_PROBLEMS = {"rate": {"weights", "names", "budgets"}, "power": {"rates"}, "
 
 Record = dict[str, Any]
 Reader = Callable[[str], Any]  # a field by its name; for an optional one that is absent, None
+Pool = dict[
+    Any, tuple[int, Array]
+]  # each distinct entry of a noise or a cost by its content, with its position
 
 
 def field_of(name: str) -> Field:
@@ -80,7 +82,10 @@ def field_of(name: str) -> Field:
 
 def to_record(result: Result) -> Record:
     """The fields of a result, in the lowest version that holds it."""
-    net, pool, problem = result.network, _Pool(), _problem_fields(result.problem)
+    net, problem = result.network, _problem_fields(result.problem)
+    costs = [limit.cost for limit in result.problem.limits]
+    costs += [result.problem.cost] if "cost" in vars(result.problem) else []
+    pool: Pool = {}
     version = 1 if topology_of(net).has_one_coupling() else 2
     if net.direct is not None or problem.keys() != EARLY_PROBLEMS.get(result.problem.kind):
         version = 3
@@ -101,15 +106,10 @@ def to_record(result: Result) -> Record:
         **_table("network.noise", [net.noise], net, pool),
         "problem.kind": result.problem.kind,
         **{f"problem.{name}": value for name, value in problem.items()},
-        **_table("problem.costs", _given_costs(result.problem), net, pool),
-        "entries": pool.entries,
+        **_table("problem.costs", costs, net, pool),
+        "entries": [entry for _, entry in pool.values()],
     }
     return {name: value for name, value in record.items() if value is not None}
-
-
-def _given_costs(problem: Problem) -> list[Cost]:
-    """The cost of each limit, and then the problem's own if the user chooses it."""
-    return [limit.cost for limit in problem.limits] + ([problem.cost] if "cost" in vars(problem) else [])
 
 
 def _problem_fields(problem: Problem) -> Record:
@@ -132,30 +132,12 @@ def _storable(name: str) -> str:
     return name
 
 
-class _Pool:
-    """The distinct entries of all noises and costs. Limits repeat a few of them many times."""
-
-    def __init__(self) -> None:
-        self.entries: list[Array] = []
-        self._by_content: dict[tuple[Any, ...], int] = {}
-        self._by_identity: dict[int, int] = {}
-
-    def position(self, entry: Array) -> int:
-        if id(entry) not in self._by_identity:
-            content = entry.shape, hashlib.sha256(entry.tobytes()).digest()
-            if content not in self._by_content:
-                self._by_content[content] = len(self.entries)
-                self.entries.append(entry)
-            self._by_identity[id(entry)] = self._by_content[content]
-        return self._by_identity[id(entry)]
-
-
-def _table(name: str, rows: Sequence[Weighting], net: Network, pool: _Pool) -> Record:
+def _table(name: str, rows: Sequence[Weighting], net: Network, pool: Pool) -> Record:
     """A row for each noise or cost: where its entries are, and the numbers that were given for all."""
 
     def positions(entries: Entries, count: int) -> list[int]:
         listed = entries if isinstance(entries, list) else [entries] * count
-        return [pool.position(entry) for entry in listed]
+        return [pool.setdefault((entry.shape, entry.tobytes()), (len(pool), entry))[0] for entry in listed]
 
     return {
         f"{name}.links": [positions(row.links, len(net.links)) for row in rows],

@@ -32,7 +32,8 @@ _SCALING = re.compile(
 )
 # What makes a number a setting of the experiment: a meaning of its own, or a unit that no channel has.
 _SETTING = re.compile(
-    r"""(?:noise|sigma|var|tol|freq|fc|bandwidth|power|snr) [^\d,;]{0,20}+ \d[\d.e^+-]*+ (?:\ ?db)?
+    r"""(?:noise|sigma|variance|power|level|floor|snr|tol|tolerance|fc|freq|frequency|bandwidth)
+      (?:[\W_]|is|of){0,9}+ \d[\d.e^+-]*+ (?:\ ?db)?
     | (?<![\w.+-]) [+-]?\d[\d.e^+-]*+ \ ?(?:[kmg]?hz|[mnu]?[smw])\b""",
     re.VERBOSE,
 )
@@ -86,10 +87,7 @@ def _doubt(line: Line, delimiter: str, matrix: np.ndarray, real: np.ndarray) -> 
         cause = f"mean that the {width} columns are not all antennas, as they are read"
         remedy = f"{DELETE_LABELS}. Or do they come in pairs? {COMBINE_PARTS}"
     elif len(names) == width and _is_out_of_order(names):
-        cause, remedy = (
-            "number the antennas in another order than the file's, which is kept",
-            "Sort the columns",
-        )
+        cause, remedy = "put the antennas in another order, which is not applied", "Sort the columns"
     else:
         return None
     return f"is skipped, but {excerpt(text)} may {cause}. {remedy}. If the values are right, delete the line"
@@ -116,9 +114,8 @@ def _names_other_columns(names: list[str], matrix: np.ndarray, real: np.ndarray)
     """Whether a line heads the columns with something else than one antenna each."""
     if len(names) < 2 or not all(map(_stem, names)):
         return False
-    numbered = max(
-        Counter(map(_stem, {name for name in names if re.search(r"\d", name)})).values(), default=0
-    )
+    series = Counter(_stem(name) for name in set(names) if re.search(r"\d", name))
+    numbered = max(series.values(), default=0)
     if len(names) != len(real):
         return numbered == len(names)  # tx1, tx2 above four columns
     if numbered > 1:  # user, tx1, tx2; or a1, b1, a2, b2; or tx1, tx1, tx2, tx2

@@ -9,6 +9,7 @@ from afrelay.files.text_lines import Line, excerpt
 from afrelay.files.text_numbers import resembles_number, split
 
 DELETE_LABELS = "Delete any labels of rows and columns (in pandas, pass index=False and header=False)"
+REMEDY = DELETE_LABELS + ". If it is data, write {} as {:.1f}"
 IMAGINARY_NAME = re.compile(r"(?<![a-z])(?:im|imag|imaginary)(?![a-z])|^q$", re.IGNORECASE)
 STARTS_AS_NUMBER = re.compile(r"[(\[]?[+-]?\.?[0-9]")
 INTEGER = re.compile(r"[+-]?[0-9]+")
@@ -42,47 +43,23 @@ def check_header(header: Line, first: Line, delimiter: str, matrix: np.ndarray) 
         )
 
 
-def doubts_of_labels(
-    first: Line, names: list[str], top: list[list[str]], matrix: np.ndarray
-) -> Iterator[str]:
-    """The columns, and the first row, whose whole numbers may be labels and not entries.
+def check_numbering(first: Line, names: list[str], top: list[list[str]], matrix: np.ndarray) -> None:
+    """Refuse a first row or column that counts 0, 1, 2 or 1, 2, 3 and looks unlike the rest of the matrix.
 
-    A first row or column that counts 0, 1, 2 or 1, 2, 3 and looks unlike the rest of the matrix is refused.
-    `names` are the header's, and `top` is the first two rows as written. A number written as `1.0` is data.
+    `names` are the header's, and `top` is the first two rows as written.
     """
     if not any(map(str.isdigit, "".join(top[0]))):
         raise first.error("i and j may be a header or imaginary units. Delete the line, or write 1i")
-    height, width = matrix.shape
-    if min(height, width) < 2:
+    if min(matrix.shape) < 2:
         return
-    stems = {name.rstrip("0123456789") for name in names}  # tx1, tx2, ... have one
+    width, stems = matrix.shape[1], {name.rstrip("0123456789") for name in names}  # tx1, tx2, ... have one
     named_apart = len(names) == width - 1 > 1 or (len(names) == width and len(stems) > 1)
-    whole, row = (matrix.imag == 0) & (matrix.real % 1 == 0), matrix[0].real
-    whole_columns = whole.all(0)
-    others = whole[:, ~whole_columns]
-
-    def remedy(column: int) -> str:
-        return f"{DELETE_LABELS}. If it is data, write {top[0][column]} as {row[column]:.1f}"
-
+    remedy = REMEDY.format(top[0][0], matrix[0, 0].real)
     if _counts(matrix[0], top[0]) and _few_integers(top[1]):
-        raise first.error(f"this row may number the columns. {remedy(0)}")
-    if _counts(matrix[:, 0], [top[0][0], top[1][0]]) and (
-        named_apart or _few_integers(top[0][1:] + top[1][1:])
-    ):
-        raise first.error(f"column 1 may number the rows. {remedy(0)}")
-
-    suspects = []
-    if whole[0].all() and _like_labels(row, whole[1:]):
-        suspects.append((0, "this row may number the columns"))
-    is_size = row[0] > 1 and width <= 3 and height - 1 in (row[0], row[0] * row[1], row[-1])
-    if whole[0].all() and is_size and 2 * whole[1:, -1].sum() < height - 1:
-        suspects.insert(0, (0, "this row may state the matrix's size"))
-    for n in np.flatnonzero(whole_columns).tolist():
-        if _like_labels(matrix[:, n].real, others):
-            suspects.append((n, f"column {n + 1} may number the rows"))
-    for n, what in suspects:
-        if not top[0][n].endswith(".0"):
-            yield f"line {first.number}: {what}, but is read as data. {remedy(n)}"
+        raise first.error(f"this row may number the columns. {remedy}")
+    looks_apart = named_apart or _few_integers(top[0][1:] + top[1][1:])
+    if _counts(matrix[:, 0], [top[0][0], top[1][0]]) and looks_apart:
+        raise first.error(f"column 1 may number the rows. {remedy}")
 
 
 def _counts(numbers: np.ndarray, written: list[str]) -> bool:
@@ -93,10 +70,25 @@ def _few_integers(written: list[str]) -> bool:
     return 2 * sum(bool(INTEGER.fullmatch(field)) for field in written) < len(written)
 
 
-def _like_labels(numbers: np.ndarray, others_whole: np.ndarray) -> bool:
-    """Whether whole numbers count 0, 1, 2, or else rise or all differ while few other entries are whole."""
-    if len(numbers) > 2 and (numbers == np.arange(len(numbers))).all():
+def doubts_of_labels(first: Line, written: list[str], matrix: np.ndarray) -> Iterator[str]:
+    """The first row, or any column, whose whole numbers may be labels. One `written` as 1.0 is data."""
+    whole, row = (matrix.imag == 0) & (matrix.real % 1 == 0), matrix[0].real
+    others, suspects = whole[:, ~whole.all(0)], []
+    is_size = len(row) <= 3 and row[0] > 1 and len(matrix) - 1 in (row[0], row[:2].prod(), row[-1])
+    if whole[0].all() and (_like_labels(row, whole[1:]) or (is_size and not whole[1:, -1].all())):
+        suspects.append((0, "this row may number the columns or state the size"))
+    for n in np.flatnonzero(whole.all(0)).tolist():
+        if _like_labels(matrix[:, n].real, others, is_first=n == 0):
+            suspects.append((n, f"column {n + 1} may number the rows"))
+    for n, what in suspects:
+        if min(matrix.shape) > 1 and not written[n].endswith(".0"):
+            yield f"line {first.number}: {what}, but is read as data. {REMEDY.format(written[n], row[n])}"
+
+
+def _like_labels(numbers: np.ndarray, others_whole: np.ndarray, is_first: bool = True) -> bool:
+    """Whether whole numbers come first and count 0, 1, 2, or rise or all differ while few others are whole."""
+    if is_first and len(numbers) > 2 and (numbers == np.arange(len(numbers))).all():
         return True
-    rise = numbers[-1] > numbers[0] and (np.diff(numbers) >= 0).all()
+    rise = (is_first or len(numbers) > 2) and numbers[-1] > numbers[0] and (np.diff(numbers) >= 0).all()
     differ = len(set(numbers)) == len(numbers) > 2
     return (rise or differ) and numbers.min() >= 0 and 4 * others_whole.sum() < others_whole.size

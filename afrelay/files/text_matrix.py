@@ -10,7 +10,7 @@ import numpy as np
 
 from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, Variable
 from afrelay.files.text_doubts import doubts_of_skipped
-from afrelay.files.text_labels import DELETE_LABELS, check_header, doubts_of_labels, is_title
+from afrelay.files.text_labels import DELETE_LABELS, check_header, check_numbering, doubts_of_labels, is_title
 from afrelay.files.text_lines import Line, excerpt, read_lines
 from afrelay.files.text_numbers import NUMBER, is_row, resembles_number, split, values
 
@@ -19,9 +19,7 @@ ABOVE = ". If the line is a title or a header, start it with #"
 MAX_DOUBTS = 5  # skipped lines that are named in warnings
 
 # How MATLAB and Octave print a factor that is common to all entries.
-PRINTED_FACTOR = re.compile(
-    r"({0}) +\*|Common scale factor(?: is|:)? +({0})".format(r"[0-9]+\.?[0-9]*+(?:e[+-][0-9]+)?")
-)
+PRINTED_FACTOR = re.compile(r"(Common scale factor(?: is|:)? +)?(\d++\.?\d*+(?:e[+-]\d+)?)(?(1)| +\*)")
 
 # These two search a row's numbers, joined by bars.
 UNCLEAR_SIGN = re.compile(r"(?:^|\|)([^|(\[ ]++ ++[+-][^| ]++)(?=\||$)")  # 1 -2j
@@ -46,7 +44,7 @@ def _read(text: TextIO, limit: SizeLimit, doubts: list[str]) -> np.ndarray:
     lines, header, printed, factor = read_lines(text, limit), Line(0, ""), None, 1.0
     for first in lines:
         if not printed and (found := PRINTED_FACTOR.fullmatch(first.text.strip())):
-            printed, factor = first, float(found[1] or found[2])
+            printed, factor = first, float(found[2])
         elif any(is_row(first.text, delimiter) for delimiter in {_likely_delimiter(first), ",", " "}):
             break
         else:
@@ -62,7 +60,8 @@ def _read(text: TextIO, limit: SizeLimit, doubts: list[str]) -> np.ndarray:
             raise _no_number(line, fields, ABOVE)
     matrix, top = _matrix(_rows(first, lines, delimiter), limit)
     check_header(header, first, delimiter, matrix)
-    doubts += islice(doubts_of_labels(first, split(header.text, delimiter), top, matrix), 1)
+    check_numbering(first, split(header.text, delimiter), top, matrix)
+    doubts += islice(doubts_of_labels(first, top[0], matrix), 1)
     lines = (line for line in read_lines(text, limit, comments=True) if line != printed)
     doubts += islice(doubts_of_skipped(lines, first, delimiter, matrix), MAX_DOUBTS)
     return matrix * factor if printed else matrix

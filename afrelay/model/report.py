@@ -71,10 +71,6 @@ def _per_link(problem: Any) -> dict[str, Any]:
     }
 
 
-def _limit_names(problem: Any) -> list[str]:
-    return [printable(" ".join(limit.name.split())) or f"limit {n}" for n, limit in enumerate(problem.limits)]
-
-
 def _varies(array: Any, own_axes: int, shape: tuple[int, ...]) -> np.ndarray:
     """For each axis of the batch, whether an array with that many axes of its own differs along it."""
     array = np.reshape(array, (1,) * (len(shape) + own_axes - np.ndim(array)) + np.shape(array))
@@ -82,16 +78,10 @@ def _varies(array: Any, own_axes: int, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _settings(problem: Any) -> dict[str, Any]:
-    """All that a sweep may change, as arrays (..., n) by heading. Limits with the same budgets share one."""
-    alike: dict[Any, list[int]] = {}
-    for n, limit in enumerate(problem.limits):
-        alike.setdefault((limit.budget.shape, limit.budget.tobytes()), []).append(n)
-    settings, names = {}, _limit_names(problem)
-    for first, *others in alike.values():
-        name = names[first] if names.count(names[first]) == 1 else f"limit {first}"
-        name += f" and {len(others)} more" if others else ""
-        settings[f"{name} (dB)"] = np.round(10 * np.log10(problem.limits[first].budget[..., None]), 2) + 0
-    return settings | _per_link(problem)
+    """All that a sweep may change, as arrays (..., n) by heading."""
+    budgets = np.broadcast_arrays(*(limit.budget for limit in problem.limits if limit.budget.size > 1))
+    decibels = np.round(10 * np.log10(np.stack(budgets or [1], -1)), 2) + 0
+    return {"swept budgets (dB)": decibels} | _per_link(problem)
 
 
 def _swept_axes(result: Any) -> np.ndarray:
@@ -132,7 +122,7 @@ def _details(result: Any, unit: str, scale: float) -> list[str]:
     for heading, values in ({"rate (bits)": result.rates / np.log(2)} | _per_link(problem)).items():
         columns[heading] = [f"{np.mean(values[..., l]):.4g}" for l in range(len(links))]
     limits = {
-        "limit": _limit_names(problem),
+        "limit": [printable(" ".join(x.name.split())) or f"limit {n}" for n, x in enumerate(problem.limits)],
         "used (dB)": [_decibels(result.spent[..., n]) for n in range(len(problem.limits))],
         "budget (dB)": [_decibels(limit.budget) for limit in problem.limits],
     }

@@ -45,7 +45,8 @@ FACTORS = """x 1e-6|Channel ×10^-6|Channel × 10⁻⁶|H / 10**3|scale = 0.25|S
 |scale_factor: 3.2e-4|multiply all values by 20
 |divide by 32768|in units of 2.5e-6|H (x1000)|H * 2.5|H = 3.5e-4 *|Faktor 4|Echelle 1e-3|values times 0.001
 |Gains in dB|H [dBm]|in mV|in thousandths|normalized by sqrt(2)|tx1 (dB),tx2 (dB),tx3 (dB),tx4 (dB)
-|g1_db,g2_db,g3_db,g4_db|beta = 3.2e-6|1e-5 common|scaled by -100 dB|scale,0.5|Noise 1e-9 and scale 4"""
+|g1_db,g2_db,g3_db,g4_db|beta = 3.2e-6|1e-5 common|scaled by -100 dB|scale,0.5
+|power scaled by 4|Noise 1e-9 and scale 4"""
 PAIRS = """I1,Q1,I2,Q2|I_1,I_2,Q_1,Q_2|abs1,arg1,abs2,arg2|h1Abs,h1Ang,h2Abs,h2Ang|Betrag,Phase,Betrag,Phase|r0,i0,r1,i1
 |Modul 1,Winkel 1,Modul 2,Winkel 2|tx1,,tx2,|tx1,tx2|tx1,tx1,tx2,tx2|Interleaved I/Q samples
 |real and imaginary parts alternate|amplitude then phase|who,tx1,tx2,tx3|tx1,tx2,tx3,distance"""
@@ -98,7 +99,7 @@ def test_a_column_of_labels_is_named_without_a_header(load, labels, column):
         ("node,tx1,tx2\n8,5,-3\n2,7,4", "not all antennas"),
         ("time,left,right\n0.1,5.5,3.5\n0.2,7.5,4.5", "not all antennas"),
         ("tx1,tx10,tx11,tx2\n" + rows(COMPLEX), "another order"),
-        ("2 2\n" + rows(REAL.reshape(-1, 2)[:4], " "), "may state the matrix's size"),
+        ("2 2\n" + rows(REAL.reshape(-1, 2)[:4], " "), "or state the size"),
         ("10,20,30,40\n" + rows(REAL), "may number the columns"),
         (f"# draw 1\n{rows(REAL)}# draw 2\n{rows(REAL)}", r"H.reshape\(2, 3, -1\)"),
         ("\n".join([rows(REAL)] * 3), r"H.reshape\(3, 3, -1\)"),
@@ -114,6 +115,8 @@ def test_numbers_that_may_not_be_entries_of_one_matrix_are_named(load, text, mes
     [
         [[1, 1, 1], [1, 0.5j, -0.5], [1, -0.5, 0.5j]],
         [[2, 0.5, 0.25], [0, 1.5, 0.5], [0, 0, 3]],
+        [[0.5, 0], [0.25, 1]],
+        [[-2, 2, 0], [1, 0, 1], [0, -2, 2]],
         [[4.0, 0.5], [9, 0.25], [21, 0.75]],
         [[3, 7, 1], [5, 2, 8], [9, 4, 6]],
     ],

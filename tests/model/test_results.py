@@ -53,7 +53,7 @@ def test_a_sweep_prints_a_row_for_each_point():
     high = np.log2([101, 301]).mean()
     assert text[0] == "auto: sum rate at 2 points, each the mean of 2 realizations"
     assert text[3:6] == [
-        "point whole network (dB) sum rate (bits) rates (bits) converged",
+        "point swept budgets (dB) sum rate (bits) rates (bits) converged",
         "[0, :] 0 1.5 1.5 2 of 2",
         f"[1, :] 20 {high:.4g} {high:.4g} 2 of 2",
     ]
