@@ -86,6 +86,9 @@ $(VENV)/.ready:
 	  echo "$(PYTHON) -m venv $(VENV)"; $(PYTHON) -m venv $(VENV); }
 	@touch $@
 
+# pip can be silent for a minute, so dots show that it is at work.
 $(GROUPS:%=$(VENV)/.%): $(VENV)/.%: requirements/%.txt pyproject.toml | $(VENV)/.ready
+	@echo "Installing $< in $(VENV)"
+	@while sleep 3 >/dev/null 2>&1 && kill -0 $$$$ 2>/dev/null; do printf .; done & trap "kill $$!; echo" EXIT; \
 	$(BIN)/python -m pip install -q --disable-pip-version-check -r $< -e .
 	@touch $@

@@ -1,10 +1,10 @@
 """A notebook's parameters: what a cell declares, and whether the values given for them fit."""
 
 import ast
-import difflib
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from typing import Any
 
 _INJECTED = "# Parameters\n"  # how papermill begins the cell that it adds
@@ -77,14 +77,11 @@ def check_values(given: Mapping[str, Any], declared: Mapping[str, Any], hint: st
     """Raise unless every name is declared, and only those that can be text are given text."""
     for name, value in given.items():
         if name not in declared:
+            suggestion = "".join(
+                f" Did you mean {close!r}?" for close in get_close_matches(name, declared, 1)
+            )
             raise ValueError(
-                f"unknown parameter {name!r}.{_suggestion(name, list(declared))} "
-                f"The parameters are: {', '.join(declared) or 'none'}."
+                f"unknown parameter {name!r}.{suggestion} The parameters are: {', '.join(declared) or 'none'}."
             )
         if type(value) is str and isinstance(declared[name], int | float | list | tuple | dict):
             raise ValueError(f"{name} must be a value like {declared[name]!r}, not the text {value!r}.{hint}")
-
-
-def _suggestion(name: str, names: list[str]) -> str:
-    close = difflib.get_close_matches(name, names, n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""

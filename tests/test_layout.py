@@ -13,7 +13,7 @@ from builders import ROOT
 
 GENERAL = ["atomic", "status_line", "printing", "parameters"]
 SOLVERS = ["model", "duality", "primal", "constrained", "auto", "methods", "solve"]
-ORDER = [*GENERAL, *SOLVERS, "files", "reference", "montecarlo", "plots", "command", "experiments"]
+ORDER = [*GENERAL, *SOLVERS, "files", "reference", "montecarlo", "plots", "experiments", "command"]
 MODULES = [path for path in (ROOT / "afrelay").rglob("*.py") if path.stem != "released"]
 PUBLIC = ["afrelay", "afrelay.experiments", "afrelay.reference"]
 API = (ROOT / "docs/api.md").read_text("utf-8")
@@ -43,7 +43,7 @@ def test_each_folder_imports_only_from_those_before_it():
 
 
 def test_no_two_modules_share_a_name():
-    names = Counter(path.stem for path in MODULES if path.stem != "__init__" and path.stat().st_size > 200)
+    names = Counter(path.stem for path in MODULES if path.stem != "__init__")
     assert [name for name, count in names.items() if count > 1] == []
 
 

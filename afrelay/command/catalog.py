@@ -2,10 +2,13 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from afrelay.command import CommandError
+from afrelay.parameters import assignments
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the notebooks inside the package, and a checkout has them beside it.
@@ -26,6 +29,17 @@ class Notebook:
     @property
     def name(self) -> str:
         return self.stem.partition("_")[0]
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        try:
+            return assignments(self.parameters_cell)
+        except SyntaxError as error:
+            raise CommandError(f"the parameters cell of {self.path.name} cannot be read: {error}") from error
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of `given` that can change this notebook's numbers, and so not where the work is done."""
+        return {name: given[name] for name in (given.keys() & self.parameters) - {"jobs", "scheduler"}}
 
 
 def read(path: Path) -> Notebook:

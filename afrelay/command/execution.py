@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +16,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from afrelay.command import CommandError, KernelDiedError
+from afrelay.command.catalog import Notebook
+from afrelay.command.folder import Folder, contents
 
 _LONGEST_SOCKET_PATH = 80  # Unix allows about 100 bytes, and the kernel adds a suffix
 
@@ -27,14 +29,19 @@ class Kernels:
         self.processes: list[Any] = []
         self.stopped = False
 
-    def execute(
-        self, notebook: Path, executed: Path, parameters: dict[str, Any], log: io.TextIOBase | None
-    ) -> None:
-        """Run `notebook`, save it as `executed`, and show what it prints.
+    def stage(
+        self, notebook: Notebook, given: Mapping[str, Any], folder: Folder, log: io.TextIOBase | None = None
+    ) -> tuple[dict[str, Path], Path]:
+        """Run a notebook in the folder's hidden part. Returns the files that it wrote, and its executed copy.
 
-        With a `log` it is a figure. Only its stderr is shown, in that log, and it gets one BLAS thread,
-        since its matrices are so small that a second would only spin.
+        With a `log` it is a figure. Its stdout is not shown, its stderr goes to the log, and it gets one
+        BLAS thread, since its matrices are so small that a second would only spin.
         """
+        if self.stopped:
+            raise KeyboardInterrupt
+        staging, executed = folder.staging(), folder.staging() / f"{notebook.stem}.ipynb"
+        checkpoints = folder.checkpoints(notebook.stem, notebook.settings(given))
+        offered = {**given, "out": str(staging), "checkpoints": str(checkpoints)}
         logging.getLogger("papermill").setLevel(logging.CRITICAL)  # our own checks replace its warnings
         defaults = {"OPENBLAS_NUM_THREADS": "1"} if log else {}
         with (
@@ -43,9 +50,9 @@ class Kernels:
         ):
             try:
                 papermill.execute_notebook(
-                    _literal(notebook),
+                    _literal(notebook.path),
                     _literal(executed),
-                    parameters,
+                    {name: offered[name] for name in notebook.parameters if name in offered},
                     kernel_name="python3",
                     language="python",
                     kernel_manager_class=self._manager_class(scratch, output, defaults),
@@ -68,6 +75,7 @@ class Kernels:
                     raise KernelDiedError("\n".join([message, *last_words])) from error
         if self.stopped:
             raise KeyboardInterrupt
+        return contents(staging), executed
 
     def _manager_class(self, scratch: str, output: IO[bytes], defaults: dict[str, str]) -> type:
         """A manager that ignores the user's kernels, IPython profile and plotting backend."""
@@ -92,23 +100,23 @@ class Kernels:
 
         return Manager
 
-    def stop(self, *_: object) -> None:
-        """End the kernels and their workers: first by SIGTERM, which joblib's tracker survives to clean up."""
-        again, self.stopped = self.stopped, True
+    def stop(self, *, force: bool = False) -> None:
+        """End the kernels and their workers: by SIGTERM unless forced, so that joblib's tracker cleans up."""
+        self.stopped = True
         for process in self.processes:
             if process is not None and process.returncode is None:
                 with suppress(OSError):
                     if sys.platform == "win32":
                         process.kill()
                     else:
-                        os.killpg(process.pid, signal.SIGKILL if again else signal.SIGTERM)
+                        os.killpg(process.pid, signal.SIGKILL if force else signal.SIGTERM)
 
 
 @contextmanager
 def running_kernels() -> Iterator[Kernels]:
     """Kernels that Ctrl-C and `kill` stop without raising, which would strand papermill's event loop."""
     kernels, numbers = Kernels(), (signal.SIGINT, signal.SIGTERM)
-    earlier = [signal.signal(number, kernels.stop) for number in numbers]
+    earlier = [signal.signal(number, lambda *_: kernels.stop(force=kernels.stopped)) for number in numbers]
     try:
         yield kernels
     finally:

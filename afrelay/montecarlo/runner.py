@@ -1,5 +1,7 @@
 """Monte Carlo runs in chunks, which give the same numbers on any number of workers and can be resumed."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections.abc import Callable, Iterator

@@ -10,8 +10,8 @@ from papermill.translators import translate_parameters
 from afrelay.command import CommandError, claims_table, values
 from afrelay.command import folder as folder_module
 from afrelay.command.agreement import compare
-from afrelay.command.display import NotebookLog
 from afrelay.command.folder import Folder
+from afrelay.command.side_by_side import NotebookLog
 from afrelay.parameters import assignments, check_parameters
 
 

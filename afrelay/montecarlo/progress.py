@@ -1,5 +1,0 @@
-"""Unused."""
-
-
-def report_progress(share: float) -> None:
-    """Does nothing."""
