@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 # The sidebar, in order. Each pattern must match a page. Any other page in docs/ goes last.
 CONTENTS = {
     "Results": ["docs/gallery.md", "docs/claims.md"],
-    "Derivations": ["notebooks/derivations/[1-7]_*.ipynb"],
+    "Lessons": ["notebooks/derivations/[1-7]_*.ipynb"],
     "Figure notebooks": ["notebooks/figures/*.ipynb"],
     "Methods": ["docs/algorithms.md", "docs/solver.md", "docs/errata.md", "docs/notation.md"],
     "Using it": [
@@ -44,11 +44,14 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
+    "equation_links",
     "source_pages",
 ]
 
 nb_execution_mode = "off"
 nb_merge_streams = True
+nb_code_prompt_show = "Show the code that draws this"  # over a cell with the tag hide-input
+nb_code_prompt_hide = "Hide the code"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_dmath_double_inline = True
 myst_fence_as_directive = ["math"]
