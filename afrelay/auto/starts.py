@@ -67,6 +67,11 @@ def _unit(matrix: Array) -> Array:
     return ratio(matrix, np.linalg.norm(matrix, axis=(-1, -2), keepdims=True))
 
 
+def _nearest_unitary(matrix: Array) -> Array:
+    left, _, right = svd(matrix)
+    return left @ adjoint(right)
+
+
 def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> Point:
     """The structured guess. Each relay sends the strongest modes that it hears along the strongest that lead
     onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
@@ -82,9 +87,10 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
     outgoing = [*network.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
     precoders = []
     for p, into, out_of in zip(preconditioners[1:], [first, *between], outgoing, strict=False):
-        onward = adjoint(shape(out_of, p))
-        covariances = p.blocks.outer(into, into).sum(1), p.blocks.outer(onward, onward)
-        precoders.append(p.blocks.each(lambda a, b: eigen(b)[1] @ adjoint(eigen(a)[1]), *covariances))
+        modes_in = svd(into.swapaxes(1, 2).reshape(len(into), p.blocks.size, -1))[0]
+        modes_out = svd(shape(out_of, p))[2]
+        count = min(modes_in.shape[-1], modes_out.shape[-1])
+        precoders.append(p.blocks.each(_nearest_unitary, p.blocks.outer(modes_out[..., :count], modes_in[..., :count])))
     real = [_unit(p.times(f)) for p, f in zip(preconditioners[1:], precoders, strict=True)]
     own = (paths(network._replace(last=last), real)[0] if real else last) @ first
     if network.direct is not None:  # the two paths in phase, and counted alike
