@@ -17,8 +17,9 @@ import numpy as np
 from afrelay.auto.curvature import PoliteMetric, polite_metric
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import Scaling
+from afrelay.auto.valley import along_valley, down_to_floor, steep_directions
 from afrelay.constrained.batched import BatchedProblem
-from afrelay.model.batch import copy, take
+from afrelay.model.batch import choose, copy, take
 from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import ForwardPass
 
@@ -73,6 +74,7 @@ class Evaluation(NamedTuple):
     excess: Array  # (B, N): c
     estimate: Array  # (B, N): the elasticities that would follow, max(0, λ + ρ c)
     objective: Array
+    steep: Array  # (B, leaks, n / 2): the directions across the valley of valley.py, if there is one
 
 
 def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
@@ -104,7 +106,12 @@ def _best_rise(estimate: Array, penalties: Array) -> Array:
 
 
 def evaluate(
-    problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals, penalties: Array
+    problem: BatchedProblem,
+    scaling: Scaling,
+    variables: Array,
+    duals: Duals,
+    penalties: Array,
+    steep: Array | None = None,
 ) -> Evaluation:
     """The merit −sign · log(objective) + Σ (max(0, λ + ρ c)² − λ²) / 2ρ at the variables (B, n), and its gradient."""
     forward, elasticities = forward_at(problem, scaling, variables), duals.elasticities
@@ -118,10 +125,23 @@ def evaluate(
     estimate = np.maximum(elasticities + penalties * excess, 0)
     shift = np.maximum(excess, -elasticities / penalties)
     merit = inner(shift, elasticities + estimate) / 2 - problem.sign * gain
-    gradient = scaled_gradient(
-        scaling, forward, *problem.weights_and_prices(forward, -1 / unit, -estimate / values)
-    )
-    return Evaluation(variables, merit, gradient, excess, estimate, objective)
+    weights, prices = problem.weights_and_prices(forward, -1 / unit, -estimate / values)
+    gradient = scaled_gradient(scaling, forward, weights, prices)
+    steep = steep_directions(forward, scaling, -weights) if steep is None else steep
+    return Evaluation(variables, merit, gradient, excess, estimate, objective, steep)
+
+
+def _evaluate_trial(
+    problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals, penalties: Array
+) -> Evaluation:
+    """`evaluate`. In a valley, a second pass tries the floor below the point, and the lower of the two is kept."""
+    trial = evaluate(problem, scaling, variables, duals, penalties)
+    if not np.count_nonzero(trial.steep):
+        return trial
+    lower = variables + down_to_floor(trial.steep, trial.gradient)
+    floor = evaluate(problem, scaling, lower, duals, penalties, trial.steep)
+    floor = floor._replace(gradient=along_valley(trial.steep, floor.gradient))
+    return choose(floor.merit < trial.merit + 1e-13, floor, trial)
 
 
 def _metric(problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals) -> PoliteMetric | None:
@@ -219,10 +239,10 @@ def minimize(
             penalties = duals.penalties()
         if iteration == memory.steps.shape[1] < stopping.memory:
             memory = memory.lengthened(min(2 * iteration, stopping.memory))
-        step = memory.apply(here.gradient)
+        step = along_valley(here.steep, memory.apply(here.gradient))
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]
-        there = evaluate(problem, scaling, here.variables + step, duals, penalties)
+        there = _evaluate_trial(problem, scaling, here.variables + step, duals, penalties)
         taken, factor = _judge_step(here, there, step, memory, iteration)
         length = np.where(renew | (factor == 0), 1, length * factor)
         if len(refused := (~(taken | renew)).nonzero()[0]):

@@ -154,7 +154,7 @@ def auto(
         active: Array, index: Array, scaling: Scaling, here: Evaluation, running: Array, renewed: Array
     ) -> None:
         rows = active[index]
-        monitor.charge(rows[running], 1)
+        monitor.charge(rows[running], 1 + np.any(here.steep[running], axis=(1, 2)))
         if np.count_nonzero(renewed):
             monitor.record(rows[renewed & running], here.objective[renewed & running])
         if scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):

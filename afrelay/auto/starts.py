@@ -7,7 +7,8 @@ from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose
-from afrelay.model.linalg import Array, adjoint, eigen, inner, inverse, layer_norm, pad, ratio, svd, whitener
+from afrelay.model.blocks import Blocks
+from afrelay.model.linalg import Array, adjoint, inner, inverse, layer_norm, pad, ratio, svd, whitener
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import Point
 from afrelay.model.start import random_point, scale_layer, spend_evenly
@@ -67,9 +68,23 @@ def _unit(matrix: Array) -> Array:
     return ratio(matrix, np.linalg.norm(matrix, axis=(-1, -2), keepdims=True))
 
 
-def _nearest_unitary(matrix: Array) -> Array:
-    left, _, right = svd(matrix)
-    return left @ adjoint(right)
+def _matching_relays(blocks: Blocks, into: Array, out_of: Array) -> Array:
+    """A cluster's precoder (B, n, m), from the channels into it (B, n, columns) and out of it (B, rows, n).
+
+    V U† would send the strongest modes U that it hears along the strongest V that lead onward. Each relay takes the
+    unitary matrix nearest to its block of that, so that the relays' signals add up in phase.
+    """
+
+    def nearest_unitary(matrix: Array) -> Array:
+        left, _, right = svd(matrix)
+        return left @ adjoint(right)
+
+    count = min(*into.shape[1:], out_of.shape[1])
+    heard, onward = (
+        (modes * (gains > 1e-12 * gains[:, :1])[:, None])[..., :count]
+        for modes, gains, _ in (svd(into), svd(adjoint(out_of)))
+    )
+    return blocks.each(nearest_unitary, blocks.outer(onward, heard))
 
 
 def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> Point:
@@ -83,14 +98,11 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
         return adjoint(preconditioner.times_adjoint(adjoint(channel)))
 
     first = shape(network.first, preconditioners[0])
-    between = [shape(h, p)[:, None] for h, p in zip(network.middle, preconditioners[1:], strict=False)]
+    between = [shape(h, p) for h, p in zip(network.middle, preconditioners[1:], strict=False)]
+    incoming = [first.swapaxes(1, 2).reshape(len(first), first.shape[2], -1), *between]
     outgoing = [*network.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
-    precoders = []
-    for p, into, out_of in zip(preconditioners[1:], [first, *between], outgoing, strict=False):
-        modes_in = svd(into.swapaxes(1, 2).reshape(len(into), p.blocks.size, -1))[0]
-        modes_out = svd(shape(out_of, p))[2]
-        count = min(modes_in.shape[-1], modes_out.shape[-1])
-        precoders.append(p.blocks.each(_nearest_unitary, p.blocks.outer(modes_out[..., :count], modes_in[..., :count])))
+    relays = zip(preconditioners[1:], incoming, outgoing, strict=False)
+    precoders = [_matching_relays(p.blocks, into, shape(out_of, p)) for p, into, out_of in relays]
     real = [_unit(p.times(f)) for p, f in zip(preconditioners[1:], precoders, strict=True)]
     own = (paths(network._replace(last=last), real)[0] if real else last) @ first
     if network.direct is not None:  # the two paths in phase, and counted alike

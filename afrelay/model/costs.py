@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from afrelay.model.batch import Realizations
 from afrelay.model.blocks import Blocks
@@ -28,7 +27,11 @@ class Diagonals:
 
     def __init__(self, table: Array) -> None:
         self.table, self.counted, self.traces = table, np.nonzero(table), table.sum(-1)
-        self._sparse = (csr_array(table), csr_array(table.T)) if table.size > MANY_ENTRIES else None
+        self._sparse = None
+        if table.size > MANY_ENTRIES:
+            from scipy.sparse import csr_array  # slow to import, and needed only here
+
+            self._sparse = csr_array(table), csr_array(table.T)
 
     def spent(self, power: Array) -> Any:
         """(B, N): each cost of the antennas' powers (B, antennas)."""

@@ -57,6 +57,10 @@ class Reception:
         self._sinr = product(self._matched, own)
         self.rates = log_det_one_plus(self._sinr)  # (6)
 
+    def scaled_receivers(self) -> Array:
+        """A (B, L, r, d) with A A† = Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹: the MMSE receivers, scaled to white errors."""
+        return self._filters @ adjoint(whitener(self._sinr + identity(self._sinr.shape[-1])))
+
     def gradient(self, weights: Array) -> Array:
         """The gradient of Σₗ wₗ Iₗ with respect to the signals, (B, L, r, columns), for the weights w (B, L)."""
         # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).

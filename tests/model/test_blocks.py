@@ -8,6 +8,7 @@ from builders import definite, random_design, with_direct
 from scipy.linalg import block_diag
 
 import afrelay as af
+from afrelay.auto import valley
 from afrelay.model import blocks, costs
 from afrelay.model.network import entries_of, topology_of
 
@@ -47,6 +48,7 @@ def test_stacked_blocks_give_the_numbers_of_full_matrices(monkeypatch, clusters,
     width, expected = numbers(clusters, mixing)
     assert width == sum(clusters[0])
     monkeypatch.setattr(blocks, "SMALL", 0)
+    monkeypatch.setattr(valley, "MOST_STREAMS", 0)  # it would take other steps
     monkeypatch.setattr(costs, "MANY_ENTRIES", 0)
     width, found = numbers(clusters, mixing)
     assert width == max(clusters[0])

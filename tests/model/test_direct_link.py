@@ -164,3 +164,11 @@ def test_a_surface_reaches_the_best_known_rate():
         result = af.maximize_rate(net, af.hop_limits(net, [9.9, 0.1]), starts=1)
         assert result.converged
         assert result.objective > 0.995 * file["best_known"][0]
+
+
+def test_the_relays_of_a_baseline_add_up_in_phase():
+    """With one antenna at each end and equal gains, the best phases give n² times one relay's signal."""
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((2, 20)))
+    net = af.Network([phases[0, :, None], phases[1:]], [[1], [1] * 20, [1]], [(0, 0)], direct=[[D]])
+    design = af.baseline(net, af.node_limits(net, [1, 2]), "svd")  # each relay hears 2, so its gain is 1
+    assert net.rates(design)[0] == pytest.approx(np.log1p((20 + abs(D)) ** 2 / 21))
