@@ -1,6 +1,7 @@
 """What a researcher would write without afrelay: the rates in JAX, handed to SciPy's optimizers.
 
 The model here shares no code with the package. It has unit noise and per-node power, as in Figures 6 to 8.
+A direct channel, if there is one, follows the hops' channels in their list.
 Each peer has the fewest variables that can hold an optimum, exact derivatives, and a feasible or well-scaled
 random start.
 """
@@ -60,8 +61,8 @@ class Model:
             own = [l for l, (s, _) in enumerate(self.links) if s == source]
             account(own, sum(jnp.vdot(blocks[l], blocks[l]).real for l in own))
         signals = [channels[0][:, self.nodes(0)[s]] @ blocks[l] for l, (s, _) in enumerate(self.links)]
-        noise, block = jnp.eye(len(channels[0])), len(self.links)
-        for q, channel in enumerate(channels[1:], start=1):
+        noise, block, hops = jnp.eye(len(channels[0])), len(self.links), len(self.antennas) - 1
+        for q, channel in enumerate(channels[1:hops], start=1):
             heard, first = noise + sum(s @ s.conj().T for s in signals), block
             for node in self.nodes(q):
                 account([block], jnp.vdot(blocks[block], blocks[block] @ heard[node, node]).real)
@@ -69,6 +70,10 @@ class Model:
             onward = channel @ jax.scipy.linalg.block_diag(*blocks[first:block])
             signals = [onward @ s for s in signals]
             noise = onward @ noise @ onward.conj().T + jnp.eye(len(channel))
+        for direct in channels[hops:]:
+            signals = [
+                signals[l] + direct[:, self.nodes(0)[s]] @ blocks[l] for l, (s, _) in enumerate(self.links)
+            ]
         covariances = jnp.stack([s @ s.conj().T for s in signals])
         rates = []
         for l, (_, d) in enumerate(self.links):

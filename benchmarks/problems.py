@@ -43,7 +43,7 @@ def network(rng: Generator, hops: int | None = None, ordered: bool = False) -> a
 
 def with_channels(net: af.Network, channels: list[np.ndarray]) -> af.Network:
     """The same network on other channels."""
-    return af.Network(channels, net.antennas, net.links, net.coupling, net.noise)
+    return af.Network(channels, net.antennas, net.links, net.coupling, net.noise, net.direct)
 
 
 def _budgets(rng: Generator, net: af.Network, decibels: float = 10) -> list[list[float]]:
@@ -147,6 +147,24 @@ def _interfering(rng: Generator) -> Posed:
     return net, {"rates": af.maximize_rate(net, **arguments, starts=1, max_work=5).rates}
 
 
+def with_direct(rng: Generator, net: af.Network, decibels: float) -> af.Network:
+    """The same network beside a Rayleigh direct link of this mean gain."""
+    direct = complex_normal(rng, (*net.shape, sum(net.antennas[-1]), sum(net.antennas[0])))
+    return af.Network(
+        net.channels, net.antennas, net.links, net.coupling, net.noise, 10 ** (decibels / 20) * direct
+    )
+
+
+def _bypassed(pose: Callable[[Generator], Posed]) -> Callable[[Generator], Posed]:
+    """With a direct link of −10 to 10 dB."""
+
+    def bypassed(rng: Generator) -> Posed:
+        net, arguments = pose(rng)
+        return with_direct(rng, net, rng.uniform(-10, 10)), arguments
+
+    return bypassed
+
+
 def cell(antennas: list[list[int]], **options: Any) -> af.Network:
     """A link for each user, or for each pair of users, where all disturb all."""
     sources, destinations = len(antennas[0]), len(antennas[-1])
@@ -212,6 +230,8 @@ KINDS: dict[str, Callable[[Generator], Posed]] = {
     "P2: matrix cost": _matrix_cost,
     "P2: any coupling": _interfering,
     **CROWDED,
+    "direct link": _bypassed(lambda rng: _nodes(rng, network(rng))),
+    "P2: direct link": _bypassed(_targets(0.3, 2)),
 }
 
 

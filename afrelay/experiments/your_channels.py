@@ -1,11 +1,15 @@
 """The channels of the notebook `your_network`: from files, or generated."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 import afrelay as af
 from afrelay.model import checks
 from afrelay.model.linalg import Array
+from afrelay.model.rayleigh import complex_normal
 from afrelay.model.topology import Topology
 from afrelay.printing import say
 
@@ -60,6 +64,29 @@ def hop_channels(
         least = min(set(counts) - {1})
         raise ValueError(f"the hops have {counts} realizations. Set realizations={least} to use that many")
     return channels
+
+
+def direct_channel(direct: Any, channels: list[Array], seed: int, axes: Any = None) -> Array | None:
+    """The direct link (realizations, rx, tx) beside these hops, if there is one. Says where it came from.
+
+    `direct` is the mean power gain of a Rayleigh channel, a file, or the arguments of `load_channel`. A file
+    is read with the hops' `axes`, if they all have the same.
+    """
+    count, shape = max(map(len, channels)), (channels[-1].shape[1], channels[0].shape[2])
+    if direct is None:
+        return None
+    if isinstance(direct, int | float) and not isinstance(direct, bool):
+        gain, generator = checks.power(direct, "direct"), np.random.default_rng([seed, 1])
+        say(f"Direct link: Rayleigh channels of mean power gain {direct:g}, from seed {seed}")
+        return np.sqrt(gain) * complex_normal(generator, (count, *shape))
+    request = dict(direct) if isinstance(direct, Mapping) else {"path": direct}
+    if not isinstance(path := request.pop("path", None), str | os.PathLike):
+        raise TypeError(
+            f"direct must be a power gain, a file, or like {{path: h.mat, variable: Hd}}, found {direct!r}"
+        )
+    channel = load_batch(path, **{"axes": axes if isinstance(axes, str) else None} | request)
+    say(f"Direct link: realizations 0 to {min(count, len(channel)) - 1} of the {len(channel)} in {path}")
+    return channel[:count]
 
 
 def _per_hop(name: str, value: Any, hops: int) -> list[Any]:

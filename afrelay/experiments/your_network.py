@@ -10,7 +10,7 @@ import numpy as np
 
 import afrelay as af
 from afrelay.auto.baselines import BASELINES
-from afrelay.experiments.your_channels import hop_channels, load_batch
+from afrelay.experiments.your_channels import direct_channel, hop_channels, load_batch
 from afrelay.methods import require_fit, unmet_conditions
 from afrelay.model import checks
 from afrelay.model.linalg import Array
@@ -25,6 +25,7 @@ __all__ = [
     "compare_baselines",
     "compare_methods",
     "compare_sum_power",
+    "direct_channel",
     "hop_channels",
     "plot_power",
     "plot_rates",
@@ -35,7 +36,12 @@ BUDGET = 10  # of each node, if no limit is given
 
 
 def build_network(
-    antennas: Any, links: Any, coupling: Any, noise: Any, channels: Sequence[Array]
+    antennas: Any,
+    links: Any,
+    coupling: Any,
+    noise: Any,
+    channels: Sequence[Array],
+    direct: Array | None = None,
 ) -> af.Network:
     """The network. `links` may be None, `coupling` a scheme's name, and `noise` the arguments of `Noise`."""
     links = Topology(antennas, _usual_links(antennas) if links is None else links).links
@@ -47,7 +53,7 @@ def build_network(
         noise = af.Noise(**noise)
     elif isinstance(noise, list):
         raise TypeError("noise must be one number, or like {links: [1, 2], relays: 1}, found a list")
-    return af.Network(channels, antennas, links, coupling, noise)
+    return af.Network(channels, antennas, links, coupling, noise, direct)
 
 
 def _usual_links(antennas: Any) -> list[tuple[int, int]]:

@@ -20,16 +20,29 @@ class View(NamedTuple):
     links: list[tuple[int, int]]
     coupling: Array
     dual: bool
+    has_direct: bool
 
     def symbol(self, letter: str) -> str:
         return rf"\hat{{\mathbf{{{letter}}}}}" if self.dual else rf"\mathbf{{{letter}}}"
 
-    def channel(self, hop: int, link: int | str = "") -> str:
+    def channel(self, hop: int | str, link: int | str = "") -> str:
         dagger = r"\dagger" if self.dual else ""
         return rf"$\mathbf{{H}}_{{{hop}}}" + (f"^{{{link}{dagger}}}$" if link or dagger else "$")
 
     def node(self, end: int, number: int) -> str:
         return rf"$\mathrm{{{'Rx' if end else 'Tx'}}}_{{{number + 1}}}$"
+
+
+def draw_direct(canvas: Canvas, view: View, start: float, end: float, top: float) -> float:
+    """The direct link, as a path under a panel from the column at `start` to that at `end`. Returns where it ends."""
+    if not view.has_direct:
+        return top
+    y, middle = top + 0.25, (start + end) / 2
+    canvas.line((start, top), (start, y), (end, y))
+    canvas.arrow((end, y), (end, top))
+    canvas.box(middle, y, BLOCK_WIDTH, BLOCK_HEIGHT, view.channel(r"\mathrm{d}"))
+    canvas.text(middle, y + 0.23, "the direct link, from every source to every destination", 8)
+    return y + 0.3
 
 
 def draw_links(canvas: Canvas, view: View, top: float) -> float:
@@ -131,7 +144,7 @@ def draw_model(canvas: Canvas, view: View, top: float) -> float:
             canvas.arrow((inlet + 0.35 * sign, y), (noise_at - SUM * sign, y))
         canvas.adder(noise_at, y, f"${view.symbol('w')}_{{{0 if view.dual else clusters + 1}}}^{{{l}}}$")
         canvas.arrow((noise_at + SUM * sign, y), (outlet - 0.14 * sign, y))
-    return rows[-1] + 0.2
+    return draw_direct(canvas, view, entry, noise_at, rows[-1] + 0.13) + 0.07
 
 
 def _draw_chain(canvas: Canvas, view: View, stops: list[float], y: float, half: float) -> None:

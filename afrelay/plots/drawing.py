@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from afrelay.model import checks
 from afrelay.model.network import Network, topology_of
 from afrelay.plots.canvas import Canvas, abridged, centered
-from afrelay.plots.diagrams import View, draw_links, draw_model
+from afrelay.plots.diagrams import View, draw_direct, draw_links, draw_model
 from afrelay.plots.style import WIDTH, plot_style
 
 MOST_NODES = 8  # rows in one layer
@@ -26,18 +26,17 @@ def draw_network(net: Network, dual: bool = False) -> Figure:
     of more than five hops makes the figure wider than a journal's page.
 
     Args:
-        net: The network. Its channels and noise do not affect the picture. It must have one coupling.
+        net: The network. The values of its channels and noise do not show. It must have one coupling.
         dual: Whether `net` is the dual of another network. It is then shown in the original's layout and
             numbering, with hatted symbols, and its signals travel from right to left.
     """
     topology, dual = topology_of(net), checks.flag(dual, "dual")
     if not topology.has_one_coupling():
         raise ValueError(
-            "the coupling differs between realizations, and a picture shows one. For realization i, draw "
-            "afrelay.rayleigh(net.antennas, net.links, net.coupling[i])"
+            "the coupling differs between realizations, and a picture shows one. For realization i, draw net[i]"
         )
     original = topology.dual if dual else topology
-    view = View(original.antennas, original.links, topology.coupling, dual)
+    view = View(original.antennas, original.links, topology.coupling, dual, topology.has_direct)
     panels = {
         "(a) The dual network" if dual else "(a) The network": _draw_layers,
         "(b) The links, and which disturb which": draw_links,
@@ -92,7 +91,8 @@ def _draw_layers(canvas: Canvas, view: View, top: float) -> float:
         tip = -1 if view.dual else 1
         canvas.arrow((x + 0.28 * tip, bottom + 0.28), (x + 0.35 * tip, bottom + 0.28), color=color)
         canvas.text(x, bottom + 0.41, f"sub-channel {q % len(SUB_CHANNELS) + 1}", 8)
-    return bottom + 0.5
+    start, end = (columns[-1], columns[0]) if view.dual else (columns[0], columns[-1])
+    return draw_direct(canvas, view, start, end, bottom + 0.5)
 
 
 def _draw_node(canvas: Canvas, view: View, layer: int, node: int, x: float, y: float) -> None:

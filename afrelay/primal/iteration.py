@@ -21,7 +21,7 @@ from afrelay.status_line import count_step
 TOLERANCE = 1e-5
 
 
-class Run(NamedTuple):
+class PrimalRun(NamedTuple):
     """The end of a run, and the way there."""
 
     state: State
@@ -62,7 +62,7 @@ def iterate(
     iterations: int,
     tolerance: float,
     settings: Settings,
-) -> Run:
+) -> PrimalRun:
     """Step each realization until its convergence error is under the tolerance."""
     state = algorithm.start(problem, first_state(problem, vector))
     values, errors = [state.value.copy()], [convergence_error(problem.model, state.gradient)]
@@ -84,4 +84,4 @@ def iterate(
         if not going.all():
             active, part = active[going], take(part, np.flatnonzero(going))
     status[errors[-1] < tolerance] = Status.CONVERGED
-    return Run(state, status, counts, np.transpose(values), np.transpose(errors), np.transpose(work))
+    return PrimalRun(state, status, counts, np.transpose(values), np.transpose(errors), np.transpose(work))

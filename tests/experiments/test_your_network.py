@@ -70,6 +70,19 @@ def test_every_parameter_is_documented():
     assert documented | {"out"} == assignments(catalog.other("your_network").parameters_cell).keys()
 
 
+def test_the_direct_link_is_generated_or_read():
+    hops = channels(realizations=3)
+    assert your_network.direct_channel(None, hops, 0) is None
+    weak, strong = (your_network.direct_channel(gain, hops, 0) for gain in (0.25, 1))
+    assert build_network(ANTENNAS, None, None, 1.0, hops, weak).direct == pytest.approx(strong / 2)
+    np.testing.assert_array_equal(your_network.direct_channel("one.mat", hops, 0), H[:3])
+    request = {"path": "two.npz", "variable": "A"}
+    np.testing.assert_array_equal(your_network.direct_channel(request, hops, 0, "batch rx tx"), H[:3])
+    for bad, message in ((True, "must be a power gain"), ({"variable": "A"}, "like {path"), (-10, "in dB")):
+        with pytest.raises((TypeError, ValueError), match=message):
+            your_network.direct_channel(bad, hops, 0)
+
+
 def test_channels_come_from_the_right_place():
     np.testing.assert_array_equal(channels("one.mat", split=True), [H[:3], H[3:6]])
     np.testing.assert_array_equal(channels("one.mat", split=True, realizations=2), [H[:2], H[3:5]])

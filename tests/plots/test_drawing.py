@@ -12,6 +12,9 @@ from afrelay.experiments import draw_network
 from afrelay.plots.style import WIDTH
 
 FIVE_HOPS = af.b_mac([[4, 3], [2, 2], [2, 1, 2], [3], [2, 2], [2, 3]])
+DIRECT = af.Network(
+    [np.ones((40, 4)), np.ones((2, 40))], [[4], [1] * 40, [1, 1]], [(0, 0), (0, 1)], direct=np.ones((2, 4))
+)
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +49,8 @@ def interference(figure):
     [
         (af.b_mac([[2, 2], [2, 2]]), False),
         (FIVE_HOPS, False),
+        (DIRECT, False),
+        (DIRECT.dual(af.Cost()), True),
         (FIVE_HOPS.dual(af.Cost()), True),
         (af.broadcast([[256], [8], [1] * 16]), False),
         (af.rayleigh([[2], [1] * 40, [2]], [(0, 0)] * 3), False),
@@ -90,3 +95,10 @@ def test_bad_arguments_are_refused():
         draw_network([[2], [2]])
     with pytest.raises(TypeError, match="dual must be True or False, found Cost"):
         draw_network(FIVE_HOPS, af.Cost())
+
+
+def test_a_direct_link_is_drawn_in_the_network_and_in_its_model():
+    name = r"$\mathbf{H}_{\mathrm{d}}"
+    assert from_left(draw_network(DIRECT), name) == [name + "$"] * 2
+    assert from_left(draw_network(DIRECT.dual(af.Cost()), dual=True), name) == [name + r"^{\dagger}$"] * 2
+    assert from_left(draw_network(FIVE_HOPS), name) == []
