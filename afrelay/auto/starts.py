@@ -92,7 +92,8 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
     onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
     """
     network, wanted = problem.network, problem.wanted()[..., None, None]
-    last = whitener(network.noise.links) @ network.last
+    whiten = whitener(network.noise.links)
+    last = whiten @ network.last
 
     def shape(channel: Array, preconditioner: Preconditioner) -> Array:
         return adjoint(preconditioner.times_adjoint(adjoint(channel)))
@@ -106,12 +107,10 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
     real = [_unit(p.times(f)) for p, f in zip(preconditioners[1:], precoders, strict=True)]
     own = (paths(network._replace(last=last), real)[0] if real else last) @ first
     if network.direct is not None:  # the two paths in phase, and counted alike
-        direct = shape(
-            whitener(network.noise.links) @ np.einsum("bllrt->blrt", network.direct), preconditioners[0]
-        )
+        direct = shape(whiten @ np.einsum("bllrt->blrt", network.direct), preconditioners[0])
         turn = np.exp(1j * np.angle((own.conj() * direct).sum((1, 2, 3))))[:, None, None]
         precoders[-1:] = [turn * precoder for precoder in precoders[-1:]]
-        own = _unit(own) * turn[:, None] + _unit(direct) if precoders else own + direct
+        own = _unit(own) * turn[:, None] + _unit(direct)
     return Point(pad(svd(own)[2], first.shape[-1], problem.model.layout.streams), precoders)
 
 
@@ -175,9 +174,7 @@ def given_start(
     """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the structured guess."""
     layout, guess = problem.model.layout, numbered_start(problem, preconditioners, seed, 0)
     point = layout.unpack(initial)
-    if (
-        problem.model.topology.has_direct
-    ):  # there is a rate then, though a silent cluster has no scale to grow by
+    if problem.model.topology.has_direct:  # there may be a rate with a silent cluster, which could not grow
         pairs = zip(point.precoders, layout.unpack(guess).precoders, strict=True)
         point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, QUIET * g) for f, g in pairs])
     scaling, variables = scale_around(problem, preconditioners, point)

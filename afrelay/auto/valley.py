@@ -27,9 +27,7 @@ def _leak_gradients(forward: ForwardPass, scaling: Scaling, weights: Array) -> A
     model, (batch, links, _, streams) = forward.model, forward.point.factors.shape
     hearer, sender = np.nonzero(1 - np.eye(links).repeat(streams, 0).repeat(streams, 1))
     receivers = forward.reception.scaled_receivers() * np.sqrt(weights)[..., None, None]
-    arriving = (receivers[:, :, :, None] * np.eye(links)[:, None, :, None]).reshape(
-        batch, -1, links * streams
-    )
+    arriving = np.einsum("blrd,lk->blrkd", receivers, np.eye(links)).reshape(batch, -1, links * streams)
 
     def columns(signal: Array, index: Array) -> Array:
         return np.moveaxis(signal, -1, 0)[index, ..., None]
@@ -43,11 +41,10 @@ def _leak_gradients(forward: ForwardPass, scaling: Scaling, weights: Array) -> A
     if model.direct is not None:
         back += adjoint(model.direct) @ arriving[:, None]
     factors = columns(back, hearer) * np.eye(links * streams)[sender].reshape(-1, 1, links, 1, streams)
-    gradients = each(
-        lambda a: a.reshape(-1, *a.shape[2:]), scaling.pull_back(Point(factors, precoders[::-1]))
-    )
-    packed = model.layout.pack(gradients).reshape(len(hearer), batch, -1).swapaxes(0, 1)
-    return packed * model.disturbs[:, hearer // streams, 0, sender, None]
+    gradients = scaling.pull_back(Point(factors, precoders[::-1]))  # each part starts with (leaks, B)
+    packed = model.layout.pack(each(lambda part: part.reshape(-1, *part.shape[2:]), gradients))
+    disturbs = model.disturbs[:, hearer // streams, 0, sender, None]
+    return packed.reshape(len(hearer), batch, -1).swapaxes(0, 1) * disturbs
 
 
 def steep_directions(forward: ForwardPass, scaling: Scaling, weights: Array) -> Array:

@@ -54,9 +54,8 @@ def rayleigh(
     """
     sizes = Topology(antennas, links, coupling).sizes
     checks.integer(seed, "seed", 0)
-    indices = _indices(
-        realizations, 2 * 16 * sum(tx * rx for tx, rx in pairwise(sizes))
-    )  # Network copies them
+    entries = sum(tx * rx for tx, rx in pairwise(sizes))
+    indices = _indices(realizations, 2 * 16 * entries)  # Network copies them
     channels = [np.empty((len(indices), rx, tx), complex) for tx, rx in pairwise(sizes)]
     for row, index in enumerate(indices):
         generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0, index)))

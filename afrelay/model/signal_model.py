@@ -98,9 +98,8 @@ def _back_to_cluster(channel: Array, back: Array, blocks: Blocks, own: int) -> A
     reverse, size = adjoint(channel), blocks.size
     if own == size:
         return reverse @ back
-    return np.concatenate(
-        [reverse @ back[..., :-size], blocks.outer(reverse, adjoint(back[..., -size:]))], -1
-    )
+    noise = blocks.outer(reverse, adjoint(back[..., -size:]))
+    return np.concatenate([reverse @ back[..., :-size], noise], axis=-1)
 
 
 class SignalModel(NamedTuple):
@@ -203,9 +202,8 @@ class ForwardPass:
             precoders[q] = blocks.outer(back, self.received[q]) if wanted & RELAYS else precoders[q]
             if not (q or wanted & SOURCES):
                 return Point(np.zeros_like(factors), precoders)
-            back = blocks.times(
-                blocks.adjoint(self.point.precoders[q]), back[..., :-own]
-            )  # less its own noise
+            signals = back[..., :-own]  # its own noise comes from no earlier layer
+            back = blocks.times(blocks.adjoint(self.point.precoders[q]), signals)
         if not precoders:
             back = adjoint(model.onward[0]) @ back
         back = _back_to_sources(model.first, back, streams)

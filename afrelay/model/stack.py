@@ -34,18 +34,14 @@ class BatchedNetwork(NamedTuple):
     last: Array  # (B, L, r, n): H_Qˡ. With no relay, it only picks out each destination's antennas.
     noise: Matrices
     coupling: Array  # (B, L, L): Φ, which may differ between realizations
-    direct: Array | None = (
-        None  # (B, L, L, r, t): [:, l, k] is from the source of link k to the destination of l
-    )
+    direct: Array | None = None  # (B, L, L, r, t): [:, l, k] is from link k's source to l's destination
 
     def dual(self, cost: Matrices) -> "BatchedNetwork":
         """Definition 1. A direct channel is reversed as the others are, which is our extension."""
         middle = [adjoint(channel) for channel in self.middle[::-1]]
-        first, last = adjoint(self.last), adjoint(self.first)
+        first, last, noise = adjoint(self.last), adjoint(self.first), reverse(cost)
         direct = None if self.direct is None else adjoint(self.direct).swapaxes(1, 2)
-        return BatchedNetwork(
-            self.topology.dual, first, middle, last, reverse(cost), self.coupling.mT, direct
-        )
+        return BatchedNetwork(self.topology.dual, first, middle, last, noise, self.coupling.mT, direct)
 
 
 class Point(NamedTuple):

@@ -99,9 +99,7 @@ class Topology:
         self.streams = min([max(map(min, self.tx, self.rx)), *self.bottlenecks])
         count, widest, relayed = len(self.links), max(self.tx + self.rx), sum(self.clusters)
         self.entries = count * widest * (count * (widest if has_direct else self.streams) + relayed + widest)
-        self.entries += sum(
-            blocks.size * (relayed - blocks.size + blocks.width) for blocks in self.blocks[1:]
-        )
+        self.entries += sum(b.size * (relayed - b.size + b.width) for b in self.blocks[1:])
         _at_most(self.entries, MAX_ENTRIES, "matrix entries a realization (links × antennas × streams)")
         self._dual: Topology | None = None
 

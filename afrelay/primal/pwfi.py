@@ -34,9 +34,7 @@ def mac_iteration(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Arr
     hop, factors = equivalent(mac, cost, point.precoders), point.factors.copy()
     links, streams = factors.shape[1], factors.shape[-1]
     for l, others in enumerate(1 - np.eye(links)):
-        interference = hop.interference(
-            factors, l, others[None]
-        )  # the sum rate does not depend on the decoding order
+        interference = hop.interference(factors, l, others[None])  # the sum rate is the same in any order
         factors[:, l] = polite_water_fill(
             hop.channels[:, l, l], interference, hop.cost[:, l], weight, streams
         )

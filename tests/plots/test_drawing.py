@@ -56,7 +56,7 @@ def interference(figure):
         (af.rayleigh([[2], [1] * 40, [2]], [(0, 0)] * 3), False),
         (af.multiple_access([[1] * 130, [4]]), True),
     ],
-    ids=["one hop", "five hops", "dual", "16 users", "40 relays", "130 links"],
+    ids=["one hop", "five hops", "direct link", "its dual", "dual", "16 users", "40 relays", "130 links"],
 )
 def test_labels_are_on_the_page_and_apart(net, dual):
     figure = draw_network(net, dual)
