@@ -1,8 +1,10 @@
 """An amplifying surface beside a direct link: the default solver against JAX with L-BFGS-B, and its cost by size.
 
 The setting follows Zhang et al., arXiv:2103.15154, and docs/direct-link.md describes it. The draws are synthetic.
+With --quality it compares the default solver with SLSQP on the networks of Figures 7 and 8, beside a direct link.
 """
 
+# ruff: noqa: E402
 import os
 
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -10,6 +12,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 if hasattr(os, "sched_setaffinity"):  # JAX sizes its thread pool by this
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
+import sys
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -19,14 +22,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import peers
+import problems
 from scipy.optimize import minimize
 
 import afrelay as af
 from afrelay.model.rayleigh import complex_normal
 
-jax.config.update("jax_enable_x64", True)
-
-ANTENNAS, USERS, ELEMENTS, DRAWS = 4, 4, 512, 4
+ANTENNAS, USERS, ELEMENTS, DRAWS = 4, 4, 512, 6
 NOISE, BUDGETS = 1e-10, (9.9, 0.1)  # mW: at every antenna; of the source, and of the whole surface
 SOURCE, SURFACE, CELL, RADIUS = -60j, 300 + 10j, 300, 5  # meters, in the complex plane
 
@@ -68,11 +71,17 @@ def loss(x: Any, into: Any, out_of: Any, direct: Any) -> Any:
     return jnp.log1p(-jnp.diagonal(received) / total).sum()
 
 
-def peer(net: af.Network) -> tuple[float, int]:
-    """One random start with SciPy's defaults: the sum rate, and the number of evaluations."""
+def peer(net: af.Network, **options: float) -> tuple[float, int]:
+    """One random start: the sum rate, and the number of evaluations.
+
+    The loss ignores the variables' scale, which drifts up. SciPy's test on the gradient then stops some runs
+    early, and `gtol=0` turns it off.
+    """
     held = [jnp.asarray(channel) for channel in (*net.channels, net.direct)]
     start = np.random.default_rng(0).standard_normal(2 * (ANTENNAS * USERS + len(net.antennas[1])))
-    found = minimize(lambda x: tuple(map(np.asarray, loss(x, *held))), start, jac=True, method="L-BFGS-B")
+    found = minimize(
+        lambda x: tuple(map(np.asarray, loss(x, *held))), start, jac=True, method="L-BFGS-B", options=options
+    )
     return -found.fun, found.nfev
 
 
@@ -91,14 +100,21 @@ def timed(run: Callable[[], tuple[float, int]]) -> tuple[float, float, int]:
 
 def against_jax() -> None:
     """The solvers take turns, so that a machine whose speed drifts treats them alike. Compiling is not timed."""
-    solvers = {"JAX with L-BFGS-B, one start": peer, "`auto`, one start": partial(ours, starts=1), "`auto`, default starts": ours}
+    solvers = {
+        "JAX with L-BFGS-B, one start": peer,
+        "The same, with `gtol=0`": partial(peer, gtol=0),
+        "`auto`, one start": partial(ours, starts=1),
+        "`auto`, default starts": ours,
+    }
     nets = [surface(ELEMENTS, seed) for seed in range(DRAWS)]
     peer(nets[0])
     means = np.mean([[timed(partial(solver, net)) for solver in solvers.values()] for net in nets], axis=0)
     print(f"\n| {ELEMENTS} elements | CPU seconds a draw | Faster than JAX | Sum rate (bits) | Evaluations |")
     print("|---|---|---|---|---|")
     for name, (seconds, rate, work) in zip(solvers, means, strict=True):
-        print(f"| {name} | {seconds:.2f} | {means[0, 0] / seconds:.1f}× | {rate / np.log(2):.3f} | {work:.0f} |")
+        print(
+            f"| {name} | {seconds:.2f} | {means[0, 0] / seconds:.1f}× | {rate / np.log(2):.3f} | {work:.0f} |"
+        )
 
 
 def by_size() -> None:
@@ -117,14 +133,39 @@ def by_size() -> None:
             run()
             peak = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
-            print(f"| {elements} | {name} | {1000 * seconds / work:.2f} | {peak:.1f} | {32e-6 * elements**2:.1f} |")
+            print(
+                f"| {elements} | {name} | {1000 * seconds / work:.2f} | {peak:.1f} | {32e-6 * elements**2:.1f} |"
+            )
+
+
+def against_slsqp(draws: int = 20, starts: int = 8) -> None:
+    """The default's objective as a share of the best SLSQP start that converged. Over 100% is better than that."""
+    print("\n| Problem | Direct gain | Mean share | Least share | Converged |\n|---|---|---|---|---|")
+    for name, plain, budgets, targets in (
+        ("Figure 7, 10 dB", af.b_mac([[4, 4], [2, 2], [2, 2]], draws), np.full(4, 10.0), None),
+        ("Figure 8, 2 nats", af.multiple_access([[2, 2, 2], [4], [4]], draws), None, np.full(3, 2.0)),
+    ):
+        slsqp = peers.slsqp(peers.Model(plain.antennas, plain.links, plain.coupling * 1.0), budgets, targets)
+        for decibels in (-10, 0, 10):
+            rng = np.random.default_rng(0)
+            net = problems.with_direct(rng, plain, decibels)
+            runs = np.array([[slsqp([*one.channels, one.direct], rng) for _ in range(starts)] for one in net])
+            found = np.where(runs[..., 1], runs[..., 0], np.nan)
+            if targets is None:
+                result = af.maximize_rate(net, af.node_limits(net, 10), progress=False)
+                shares = result.objective / np.nanmax(found, axis=1)
+            else:
+                result = af.minimize_power(net, targets, progress=False)
+                shares = np.nanmin(found, axis=1) / result.objective
+            figures = f"{shares.mean():.2%} | {shares.min():.2%} | {result.converged.sum()} of {draws}"
+            print(f"| {name} | {decibels} dB | {figures} |", flush=True)
 
 
 def main() -> None:
-    """Print both tables."""
+    """Print the two tables of speed."""
     against_jax()
     by_size()
 
 
 if __name__ == "__main__":
-    main()
+    against_slsqp() if "--quality" in sys.argv else main()

@@ -141,7 +141,7 @@ def test_misfits_and_failures_are_told(monkeypatch, capsys):
     monkeypatch.setattr(af, "maximize_rate", lambda *arguments, **options: version_1())
     net = network()
     results = your_network.compare_methods(net, af.node_limits(net, 1), None, None, 0)
-    assert list(results) == ["auto", "lldm-ga", "lldm-pwf", "barrier"]
+    assert list(results) == ["auto", "lldm-ga", "lldm-pwf", "barrier", "barrier-joint"]
     printed = capsys.readouterr().out
     assert "lldm-pwf3 does not fit: it needs 3 hops" in printed
     assert len(re.findall(r"1 of 2  0\.541, .*\n +1 × numerical failure", printed)) == 4
