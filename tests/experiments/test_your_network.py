@@ -144,7 +144,7 @@ def test_misfits_and_failures_are_told(monkeypatch, capsys):
     assert list(results) == ["auto", "lldm-ga", "lldm-pwf", "barrier", "barrier-joint"]
     printed = capsys.readouterr().out
     assert "lldm-pwf3 does not fit: it needs 3 hops" in printed
-    assert len(re.findall(r"1 of 2  0\.541, .*\n +1 × numerical failure", printed)) == 4
+    assert len(re.findall(r"1 of 2  0\.541, .*\n +1 × numerical failure", printed)) == len(results)
     with pytest.raises(ValueError, match="'lldm-pwf3' does not fit"):
         your_network.compare_methods(net, af.node_limits(net, 1), None, ["auto", "lldm-pwf3"], 0)
 
