@@ -55,6 +55,8 @@ class Formulas:
 
     def __init__(self, case: Case) -> None:
         net, shape = case.net, topology_of(case.net)
+        if net.direct is not None:
+            raise ValueError("the paper's formulas have no direct link, and this network has one")
         self.case, self.links, clusters = case, range(len(net.links)), range(net.hops - 1)
         self.own_noise, self.relay_noise = (list(map(as_matrix, part)) for part in noise_entries(net))
         self.own_cost, self.relay_cost = (list(map(as_matrix, part)) for part in cost_entries(net, case.cost))

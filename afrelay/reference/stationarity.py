@@ -34,11 +34,9 @@ def _objective(case: Case) -> tuple[Lagrangian, Array]:
 
 def relay_gradients(case: Case) -> list[Array]:
     """The package's gradient (50) over each cluster's precoder."""
-    problem, vector = _objective(case)
-    return [
-        matrix[0]
-        for matrix in problem.model.layout.unpack(problem.gradient(problem.model.forward(vector))).precoders
-    ]
+    (problem, vector), clusters = _objective(case), topology_of(case.net).blocks[1:]
+    gradient = problem.model.layout.unpack(problem.gradient(problem.model.forward(vector)))
+    return [blocks.full(part)[0] for blocks, part in zip(clusters, gradient.precoders, strict=True)]
 
 
 def stationarity_error(case: Case) -> float:
