@@ -1,29 +1,32 @@
 """Running a method by name on one chunk of realizations."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from afrelay.auto import phases
-from afrelay.auto.crowded import default_starts
+from afrelay.auto.certificate import residual_at
 from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.auto.slopes import with_zero_bounds
+from afrelay.auto.start_list import default_starts
 from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.constrained import barrier, lldm
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.constrained.repair import score
-from afrelay.model.batch import choose, take
+from afrelay.model.batch import choose, put, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.problem import LagrangianProblem, Problem, costs_of, fixed_weights
-from afrelay.model.result import Status
+from afrelay.model.result import Status, extend
 from afrelay.primal.algorithms import ALGORITHMS, unmet_condition
 from afrelay.primal.settings import Settings
 
 LLDM = {f"lldm-{name}": name for name in ALGORITHMS}
 TOLERANCES = {"auto": phases.TOLERANCE} | dict.fromkeys(LLDM, lldm.TOLERANCE)
 TOLERANCES |= dict.fromkeys(barrier.CENTERING, barrier.TOLERANCE)
+ROUNDING = 1e-10  # a relative difference between two scores that is taken for none
 
 
 def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
@@ -139,6 +142,77 @@ def run(
     return to_the_end(in_rounds(method, preconditioners, start, tolerance, settings, monitor)), monitor
 
 
+class Best(NamedTuple):
+    """Each realization's best run, and the work of all its runs."""
+
+    outcome: Outcome
+    score: Array
+    iterations: Array
+    history: Array
+    work: Array
+
+
+def _best_run(
+    method: str,
+    batched: BatchedProblem,
+    preconditioners: Preconditioners,
+    starts: Array,
+    tolerance: float,
+    budget: int,
+) -> Best:
+    """Run the starts (S, B, n) as one batch."""
+    rivals, count, _ = starts.shape
+    many, tiled = take((batched, preconditioners), np.tile(np.arange(count), rivals))
+    vectors = np.concatenate(starts)
+    monitor = Monitor(many, vectors, budget)
+    if method == "auto":
+        outcome = phases.auto(many, tiled, vectors, tolerance, monitor, rivals=rivals)
+        scores = score(many, many.model.forward(outcome.vector))
+        keys = [
+            -outcome.residual,
+            np.where(outcome.residual < np.inf, scores, -np.inf),
+            outcome.status == Status.CONVERGED,
+        ]
+    else:
+        outcome = to_the_end(in_rounds(method, tiled, vectors, tolerance, Settings(), monitor))
+        scores, keys = monitor.score, [-outcome.residual, monitor.score]
+    best = np.lexsort(np.reshape(keys, (len(keys), rivals, count)), axis=0)[-1] * count + np.arange(count)
+    found = take((outcome, scores, monitor.iterations, monitor.history()), best)
+    return Best(*found, work=monitor.work.reshape(rivals, count).sum(0))
+
+
+def _no_worse_than_its_starts(
+    batched: BatchedProblem,
+    preconditioners: Preconditioners,
+    starts: Array,
+    best: Best,
+    tolerance: float,
+    budget: int,
+) -> Best:
+    """Where a feasible start beats the result, run it again alone and to a finer tolerance, or else return it."""
+    scores = np.array([score(batched, batched.model.forward(start)) for start in starts])
+    floor = scores.max(0) - ROUNDING * np.abs(scores.max(0))
+    if not len(short := np.flatnonzero(best.score < floor)):
+        return best
+    start, (part, own) = starts[scores.argmax(0)[short], short], take((batched, preconditioners), short)
+    again = _best_run("auto", part, own, start[None], tolerance / 30, budget)
+    vector, multipliers, residual, status = again.outcome
+    beaten = again.score < floor[short]
+    if beaten.any():
+        vector, residual = choose(
+            beaten, (start, residual_at(part, own, start, multipliers)), (vector, residual)
+        )
+        status[beaten & (status != Status.OUT_OF_WORK)] = Status.STALLED
+    status[residual <= tolerance] = Status.CONVERGED
+    again = again._replace(
+        outcome=Outcome(vector, multipliers, residual, status), work=again.work + best.work[short]
+    )
+    steps = max(best.history.shape[1], again.history.shape[1])
+    best, again = (found._replace(history=extend(found.history, steps)) for found in (best, again))
+    put(best, short, again)
+    return best
+
+
 def best_of_starts(
     method: str,
     batched: BatchedProblem,
@@ -147,24 +221,17 @@ def best_of_starts(
     seed: int,
     tolerance: float,
     budget: int,
-) -> tuple[Outcome, Monitor, Array]:
-    """Run all starts as one batch. Returns each realization's best outcome, and its position in the monitor."""
-    count, preconditioners = len(batched.bounds), preconditioners_for(batched)
-    if method == "auto":
-        vectors = default_starts(batched, preconditioners, seed, starts, initial)
-    else:
-        vectors = [
+) -> Best:
+    """One method from its own starts."""
+    preconditioners = preconditioners_for(batched)
+    if method != "auto":
+        listed = [
             paper_start(batched, preconditioners, seed, n, None if n else initial) for n in range(starts)
         ]
-    many, tiled = take((batched, preconditioners), np.tile(np.arange(count), starts))
-    outcome, monitor = run(method, many, tiled, np.concatenate(vectors), tolerance, budget, Settings())
-    if method == "auto":
-        forward = many.model.forward(outcome.vector)
-        keys = [-outcome.residual, score(many, forward), outcome.status == Status.CONVERGED]
-    else:
-        keys = [-outcome.residual, monitor.score]
-    best = np.lexsort(np.reshape(keys, (len(keys), starts, count)), axis=0)[-1] * count + np.arange(count)
-    outcome = take(outcome, best)
-    if method == "auto":
-        outcome = outcome._replace(multipliers=with_zero_bounds(batched, outcome, tolerance, _auto_alone))
-    return outcome, monitor, best
+        return _best_run(method, batched, preconditioners, np.array(listed), tolerance, budget)
+    vectors = default_starts(batched, preconditioners, seed, starts, initial)
+    best = _best_run(method, batched, preconditioners, vectors, tolerance, budget)
+    if starts > 1:
+        best = _no_worse_than_its_starts(batched, preconditioners, vectors, best, tolerance, budget)
+    multipliers = with_zero_bounds(batched, best.outcome, tolerance, _auto_alone)
+    return best._replace(outcome=best.outcome._replace(multipliers=multipliers))

@@ -49,8 +49,8 @@ def maximize_rate(
         method: `"auto"`, our own solver; the paper's `"lldm-pwf"`, `"lldm-pwfi"`, `"lldm-pwf3"` or
             `"lldm-ga"`; or a reconstruction of its baseline: `"barrier"`, which steps the sources and the relays
             in turn, or `"barrier-joint"`, which steps them together.
-        starts: How many starting designs to run, keeping the best. The default is 8 for `auto`, or fewer on a
-            huge network, and 1 for the other methods or with `initial`.
+        starts: How many starting designs to try. The default is 12 for `auto`, which soon drops all but the best,
+            and 1 for the other methods or with `initial`.
         min_rates: The least rate in nats: one for all links, or `(..., links)`. Where they cannot be met within
             the limits, the status is `Status.INFEASIBLE`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective
@@ -141,7 +141,7 @@ def maximize_utility(
     The utility is any smooth NumPy function of the rates in nats, `(..., links)`, and of the total power sent,
     `(...)`. It is called on batches of the solver's choosing, and needs no derivative. It may be negative, and −∞ at
     a zero rate: proportional fairness is `lambda rates, power: np.log(rates).sum(-1)`.
-    The other arguments are those of `maximize_rate`.
+    The least rate is not smooth: use `maximize_min_rate`. The other arguments are those of `maximize_rate`.
     """
     problem = UtilityProblem(utility, limits, min_rates)
     return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)

@@ -6,22 +6,24 @@ import numpy as np
 
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
+from afrelay.auto.start_list import TEXTBOOK_STARTS
 from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.methods import TOLERANCES, best_of_starts, require_fit
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
-from afrelay.model.network import Network, topology_of
+from afrelay.model.network import Network, entries_of, topology_of
 from afrelay.model.ordering import lacks_order
-from afrelay.model.problem import Problem, checked, problem_rows
+from afrelay.model.problem import Problem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Design
 from afrelay.model.result import Result, Solved, assemble
 from afrelay.model.stack import check_design, stack_design, unstack_point
 from afrelay.model.topology import MAX_ENTRIES
 from afrelay.status_line import status_line
 
-STARTS = 8  # of the default solver; docs/solver.md has the measurements
+STARTS = 12  # of the default solver; docs/solver.md has the measurements
 BUDGET = 5000  # of work, for LLDM and the barrier
 MAX_STARTS = 1000
+STARTS_PER_SURVIVOR = 6  # most of the default solver's starts are soon dropped, so its chunks may hold more
 
 
 def rows_to_solve(net: Network, problem: Problem, initial: Design | None) -> Realizations:
@@ -46,9 +48,10 @@ def _solve_chunk(
     streams = topology.streams if point is None else point.factors.shape[-1]
     batched = batch_problem(net, problem, chunk, streams)
     given = None if point is None else batched.model.layout.pack(point)
-    outcome, monitor, best = best_of_starts(method, batched, starts, given, seed, tolerance, budget)
+    outcome, _, iterations, history, work = best_of_starts(
+        method, batched, starts, given, seed, tolerance, budget
+    )
     forward = batched.model.forward(outcome.vector)
-    iterations = monitor.iterations[best]
     return Solved(
         design=unstack_point(forward.point, topology),
         rates=forward.rates,
@@ -57,9 +60,9 @@ def _solve_chunk(
         status=outcome.status,
         residual=outcome.residual,
         iterations=iterations,
-        work=monitor.work.reshape(starts, -1).sum(0),
+        work=work,
         multipliers=outcome.multipliers,
-        history=monitor.history()[best, : iterations.max() + 1],
+        history=history[:, : iterations.max() + 1],
         feasible=feasible(batched, forward),
         weights=batched.weights_and_prices(forward, np.ones(len(chunk)), outcome.multipliers)[0],
     )
@@ -79,13 +82,16 @@ def solve(
     progress: bool = True,
 ) -> Result:
     """A local optimum of the problem. `maximize_rate` describes the options."""
-    topology, problem = topology_of(net), checked(net, problem)
+    problem = checked(net, problem)
     require_fit(method, net, problem)
     if checks.flag(reorder, "reorder") and (reason := lacks_order(net)):
         raise ValueError(f"reorder=True does not fit: {reason}")
-    most = min(MAX_STARTS, MAX_ENTRIES // topology.entries)  # a realization's starts share one batch
+    entries = entries_of(net, costs_of(problem))
+    most = min(MAX_STARTS, MAX_ENTRIES // entries)  # a realization's starts share one batch
     if starts is None:
-        starts = min(STARTS, -(-most // 16)) if method == "auto" and initial is None else 1
+        starts = (
+            min(STARTS, max(most // 16, TEXTBOOK_STARTS), most) if method == "auto" and initial is None else 1
+        )
     if checks.integer(starts, "starts", 1) > most:
         raise ValueError(f"starts must be at most {most} for this network, found {starts}")
     default_budget = phases.BUDGET if method == "auto" else BUDGET
@@ -96,9 +102,10 @@ def solve(
     def run(net: Network, rows: Realizations, warm: Design | None = None) -> list[Solved]:
         """Some realizations as the user asked, or with one start from a `warm` design."""
         given, count = (initial, starts) if warm is None else (warm, 1)
+        held = -(-count // STARTS_PER_SURVIVOR) if method == "auto" else count
         return [
             _solve_chunk(net, problem, chunk, method, count, given, seed, tolerance, budget)
-            for chunk in line.counting(rows.chunks(topology.entries * count))
+            for chunk in line.counting(rows.chunks(entries * held))
         ]
 
     with status_line(method, checks.flag(progress, "progress")) as line:

@@ -26,7 +26,7 @@ from afrelay.model.signal_model import ForwardPass
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
 MAX_STEP = 0.5  # each layer's variables start with norm 1
 MAX_NORM = 10.0  # of the variables; past it they need scaling anew
-FIRST_MEMORY = 12  # pairs; it doubles when it is full, so that short runs stay cheap
+MEMORY_STEP = 12  # pairs by which the memory grows when it is full, so that short runs stay cheap
 MAX_ELASTICITY = 1e5  # an elasticity at which targets look infeasible
 
 
@@ -75,6 +75,8 @@ class Evaluation(NamedTuple):
     estimate: Array  # (B, N): the elasticities that would follow, max(0, λ + ρ c)
     objective: Array
     steep: Array  # (B, leaks, n / 2): the directions across the valley of valley.py, if there is one
+    rates: Array
+    unit: Array  # of the merit
 
 
 def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
@@ -128,7 +130,7 @@ def evaluate(
     weights, prices = problem.weights_and_prices(forward, -1 / unit, -estimate / values)
     gradient = scaled_gradient(scaling, forward, weights, prices)
     steep = steep_directions(forward, scaling, -weights) if steep is None else steep
-    return Evaluation(variables, merit, gradient, excess, estimate, objective, steep)
+    return Evaluation(variables, merit, gradient, excess, estimate, objective, steep, forward.rates, duals.unit.copy())
 
 
 def _evaluate_trial(
@@ -141,7 +143,7 @@ def _evaluate_trial(
     lower = variables + down_to_floor(trial.steep, trial.gradient)
     floor = evaluate(problem, scaling, lower, duals, penalties, trial.steep)
     floor = floor._replace(gradient=along_valley(trial.steep, floor.gradient))
-    return choose(floor.merit < trial.merit + 1e-13, floor, trial)
+    return choose(floor.merit < trial.merit + 1e-10, floor, trial)
 
 
 def _metric(problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals) -> PoliteMetric | None:
@@ -165,7 +167,7 @@ def _judge_step(
     slope, curvature, rise = np.vecdot(step, here.gradient), np.vecdot(step, change), there.merit - here.merit
     gained, bend = rise / slope, curvature / slope  # on a parabola whose minimum is the step, 1/2 and −1
     # Near the end the merit changes by less than its rounding, and the slopes must decide.
-    taken = (slope < 0) & np.isfinite(bend) & ((gained > 1e-4) | ((rise < 1e-13) & (bend > -1.9)))
+    taken = (slope < 0) & np.isfinite(bend) & ((gained > 1e-4) | ((rise < 1e-10) & (bend > -1.9)))
     curved = taken & (bend < -1e-3)
     memory.remember(iteration, step, change, curvature, curved)
     if np.count_nonzero(spoiled := slope > 0):  # by rounding
@@ -185,7 +187,7 @@ class StoppingRule(NamedTuple):
 
 
 # Called after each iteration with the positions still held, their scaling and evaluation, and two masks over them:
-# those that are running, and those whose multipliers were updated.
+# those that are running, and those whose multipliers were updated. It may clear entries of the first, to end runs.
 Observer = Callable[[Array, Scaling, Evaluation, Array, Array], None]
 
 
@@ -200,7 +202,7 @@ def minimize(
     """Run each realization until its gradient and its constraints are settled, or it can go no further."""
     count, size = variables.shape
     memory = Memory.empty(
-        count, size, FIRST_MEMORY, stopping.precision, _metric(problem, scaling, variables, duals)
+        count, size, MEMORY_STEP, stopping.precision, _metric(problem, scaling, variables, duals)
     )
     duals, penalties = copy(duals), duals.penalties()
     here = evaluate(problem, scaling, variables, duals, penalties)
@@ -238,7 +240,7 @@ def minimize(
             duals.update(here.estimate, duals.distance(shift, penalties), renew)
             penalties = duals.penalties()
         if iteration == memory.steps.shape[1] < stopping.memory:
-            memory = memory.lengthened(min(2 * iteration, stopping.memory))
+            memory = memory.lengthened(min(iteration + MEMORY_STEP, stopping.memory))
         step = along_valley(here.steep, memory.apply(here.gradient))
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]
@@ -250,4 +252,6 @@ def minimize(
                 new[refused] = old[refused]
         here = there
         observe(index, scaling, here, running, renew)
+        if not running.any():
+            break
     return final

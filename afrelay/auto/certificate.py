@@ -60,14 +60,31 @@ def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, bind
 def certify(
     problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
 ) -> Certificate:
-    """The residual is the largest of the scaled gradient's norm, the root of the complementarity, and the
-    violation. Its square is of the order of the objective's relative error.
-    """
+    """The certificate of a point, after it is put on its binding constraints."""
     if problem.limits and problem.has_targets:
         exact = _projected(problem, *scaled_variables(problem, preconditioners, point), elasticities > 0)
     else:
         exact = onto_constraints(problem, point, elasticities > 0)
     point = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
+    return _measured(problem, preconditioners, point, elasticities)
+
+
+def residual_at(
+    problem: BatchedProblem, preconditioners: Preconditioners, vector: Array, multipliers: Array
+) -> Array:
+    """(B,): the residual of a packed point as it stands, under multipliers in the user's units."""
+    forward = problem.model.forward(vector)
+    objective = problem.evaluate(forward)[0]
+    elasticities = multipliers * problem.bounds_at(objective) / problem.unit(forward, objective)[:, None]
+    return _measured(problem, preconditioners, forward.point, elasticities).residual
+
+
+def _measured(
+    problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
+) -> Certificate:
+    """The residual is the largest of the scaled gradient's norm, the root of the complementarity, and the
+    violation. Its square is of the order of the objective's relative error.
+    """
     scaling, forward = scale_around(problem, preconditioners, point)[0], ForwardPass(problem.model, point)
     objective, values, excess = excesses(problem, forward)
     unit = problem.unit(forward, objective)

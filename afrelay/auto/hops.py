@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.linalg import Array, adjoint, gram, inverse, ratio, row_power
+from afrelay.model.linalg import Array, adjoint, gram, inverse, ratio, row_power, whitener
 
 NULLING = (
     1e9  # zero-forcing is MMSE at this signal-to-noise ratio, which stays defined for dependent channels
 )
-ALIGNING_ROUNDS = 20
+FIRST_SNR = 30.0  # at which alignment begins
+FEWEST_ROUNDS, ROUNDS_PER_DB = 4, 4  # of alignment; the decibels count from there
+MOMENTUM = 0.9
 
 
 def pick(array: Array, choice: Array) -> Array:
@@ -97,19 +99,29 @@ class Alignment(NamedTuple):
     beams: Array  # (B, C, t), to begin with
 
     def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
-        """Never by zero-forcing."""
-        channels, beams = (
-            _pick_pairs(self.channels, self.links[choice], self.links[choice]),
-            pick(self.beams, choice),
+        """Never by zero-forcing. A link's own streams are kept orthogonal, lest they merge, and do not disturb it."""
+        links, used = self.links[choice], choice >= 0
+        itself = np.eye(choice.shape[-1], dtype=bool)
+        siblings = (links[..., None] == links[..., None, :]) & used[..., None] & used[..., None, :] & ~itself
+        channels = _pick_pairs(self.channels, links, links) * ~siblings[..., None, None]
+        beams = last = pick(self.beams, choice)
+
+        def orthonormal(vectors: Array) -> Array:
+            return whitener(gram(vectors) * (siblings | itself) + 1e-12 * itself) @ vectors
+
+        # It is slow at a high SNR, so the powers rise to theirs from where that is `FIRST_SNR`.
+        snr = (powers * row_power(np.matvec(np.einsum("sbccrt->sbcrt", channels), beams))).max(
+            -1, keepdims=True
         )
-        backward, own = channels.swapaxes(2, 3).mT, np.einsum("sbccrt->sbcrt", channels)
-        # It is slow at a high SNR, so the powers rise to theirs from where that is about 10 dB.
-        lowered = np.minimum(ratio(10.0, (powers * row_power(np.matvec(own, beams))).max(-1)), 1)[..., None]
-        for turn in range(ALIGNING_ROUNDS + 1):
-            emphasis = (powers * lowered ** (1 - (turn / ALIGNING_ROUNDS) ** 2))[..., None, :]
+        rise = np.clip(np.nan_to_num(snr / FIRST_SNR), 1, 1e5)
+        rounds = np.ceil(FEWEST_ROUNDS + ROUNDS_PER_DB * 10 * np.log10(rise))
+        for turn in range(int(rounds.max()) + 1):
+            emphasis = (powers / rise ** np.maximum(1 - turn / rounds, 0))[..., None, :]
             filters, gains, leaks = _separate(np.matvec(channels, beams[:, :, None]), emphasis)
-            if turn < ALIGNING_ROUNDS:
-                beams = _separate(np.matvec(backward, filters[:, :, None]), emphasis)[0]
+            heard = np.matvec(channels.swapaxes(2, 3).mT, orthonormal(filters)[:, :, None])
+            new = orthonormal(_separate(heard, emphasis)[0])
+            ahead, last = new + min(turn / (turn + 3), MOMENTUM) * (new - last), new
+            beams = np.where((turn < rounds)[..., None], orthonormal(ahead), beams)
         return HopGains(beams, filters, gains, 1 + np.matvec(leaks, powers))
 
 

@@ -14,11 +14,13 @@ from afrelay.auto.augmented import (
     minimize,
 )
 from afrelay.auto.certificate import certify, scaled_variables
+from afrelay.auto.contest import Contest
 from afrelay.auto.scaling import Preconditioners, Scaling
 from afrelay.auto.silent import activate_streams, disconnected
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.model.batch import choose, put, take
+from afrelay.constrained.repair import onto_limits
+from afrelay.model.batch import choose, each, put, take
 from afrelay.model.linalg import Array, ratio, row_power
 from afrelay.model.result import Status, statuses
 from afrelay.model.stack import Point
@@ -99,27 +101,54 @@ class PhaseState(NamedTuple):
     outcome: Outcome
 
 
-def _phase(
+def _fading_away(problem: BatchedProblem, here: Evaluation, shrinkage: Array) -> Array:
+    """(B,): whether a run is on its way to the zero design, which is then an optimum that no step would reach."""
+    silence = problem.definition.objective(problem.weights, 0 * here.rates, 0 * shrinkage)
+    return (
+        (shrinkage > 100)
+        & (here.rates.sum(-1) < 1e-4)
+        & (here.objective <= silence)
+        & ~problem.targets.any(-1)
+    )
+
+
+def _descend(
     problem: BatchedProblem,
     preconditioners: Preconditioners,
     run: PhaseState,
     stopping: StoppingRule,
-    tolerance: float,
     observe: Observer,
-) -> PhaseState:
-    """Scale around the point, minimize, and certify. The status stays `OUT_OF_WORK` for a run that should go on."""
-    layout = problem.model.layout
-    scaling, variables = scaled_variables(problem, preconditioners, layout.unpack(run.vector))
+) -> tuple[Scaling, Evaluation, Duals]:
+    """The first half of a phase: scale around the point, and minimize."""
+    scaling, variables = scaled_variables(problem, preconditioners, problem.model.layout.unpack(run.vector))
     share, duals = _shares(problem, variables), run.duals
     unit = duals.unit if problem.definition.positive else _unit(problem, run.vector)
     duals = duals._replace(
         elasticities=duals.elasticities * (duals.unit / unit)[:, None], share=share, unit=unit
     )
     duals = choose(run.duals.share.any(-1), duals, Duals.first(share, unit))
-    here, duals = minimize(problem, scaling, variables, duals, stopping, observe)
-    point, elasticities = _point(problem, scaling, here.variables), here.estimate
+    return scaling, *minimize(problem, scaling, variables, duals, stopping, observe)
+
+
+def _conclude(
+    problem: BatchedProblem,
+    preconditioners: Preconditioners,
+    run: PhaseState,
+    scaling: Scaling,
+    here: Evaluation,
+    duals: Duals,
+    tolerance: float,
+) -> PhaseState:
+    """The second half: certify, and wake silent streams. The status stays `OUT_OF_WORK` for a run that should go on."""
+    layout, point, elasticities = (
+        problem.model.layout,
+        _point(problem, scaling, here.variables),
+        here.estimate,
+    )
+    fading: Any = False
     if not problem.definition.positive:
-        elasticities = elasticities * ratio(unit, _unit(problem, layout.pack(point)))[:, None]
+        shrinkage = ratio(duals.unit, _unit(problem, layout.pack(point)))
+        elasticities, fading = elasticities * shrinkage[:, None], _fading_away(problem, here, shrinkage)
     found = certify(problem, preconditioners, point, elasticities)
 
     residual, stationary = found.residual, (found.residual <= tolerance) & found.feasible
@@ -132,6 +161,9 @@ def _phase(
     status[stationary & ~activated] = Status.CONVERGED
     outcome = Outcome(found.vector, found.multipliers, residual, status)
     outcome = choose(np.isfinite(residual), outcome, run.outcome._replace(status=status))
+    if np.any(fading):
+        silence = each(np.zeros_like, outcome)._replace(status=statuses(len(status), Status.CONVERGED))
+        outcome = choose(fading, silence, outcome)
     # A link that sent nothing at all has let its limits lapse, so their multipliers begin anew.
     joined = activated & (with_stream.factors.any((-1, -2)) > point.factors.any((-1, -2))).any(-1)
     duals = duals._replace(share=duals.share * ~joined[:, None])
@@ -146,8 +178,13 @@ def auto(
     tolerance: float,
     monitor: Monitor,
     scored: bool = False,
+    rivals: int = 1,
 ) -> Outcome:
-    """Solve from one start for each realization. If `scored`, the monitor sees designs along the way."""
+    """Solve from one start for each position. If `scored`, the monitor sees designs along the way.
+
+    With `rivals`, the batch holds that many starts of each realization. Those that are dropped end as they began.
+    """
+    contest = Contest(problem, rivals)
     layout, count, everyone = problem.model.layout, len(start), np.arange(len(start))
 
     def observe(
@@ -160,6 +197,8 @@ def auto(
         if scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):
             point = _point(problem, *take((scaling, here.variables), due))
             monitor.score_designs(rows[due], layout.pack(point))
+        contest.judge(rows, here, running)
+        running &= ~contest.dropped[rows]
 
     idle, blocked = trivial(problem, start)
     start, status = choose(idle | blocked, np.zeros_like(start), start), statuses(count, Status.OUT_OF_WORK)
@@ -169,20 +208,30 @@ def auto(
     run = PhaseState(
         start, Duals.first(np.zeros(problem.bounds.shape), np.ones(count)), np.zeros(count, int), outcome
     )
+
+    def going() -> Array:
+        return (status == Status.OUT_OF_WORK) & monitor.within_budget(everyone) & ~contest.dropped
+
     for phase in range(PHASES):
-        active = np.flatnonzero((status == Status.OUT_OF_WORK) & monitor.within_budget(everyone))
+        active = np.flatnonzero(going())
         if not len(active):
             break
         stopping = _stopping_rule(phase, tolerance, 2 * layout.size, monitor.budget - monitor.work[active])
         part = take((problem, preconditioners, run), active)
-        put(run, active, _phase(*part, stopping, tolerance, partial(observe, active)))
-        monitor.charge(active, 4)
+        ended = _descend(*part, stopping, partial(observe, active))
+        if len(kept := np.flatnonzero(~contest.dropped[active])):
+            put(run, active[kept], _conclude(*take(part, kept), *take(ended, kept), tolerance))
+            monitor.charge(active[kept], 4)
     forward = problem.model.forward(outcome.vector)
-    stalled = (status == Status.OUT_OF_WORK) & monitor.within_budget(everyone)
+    stalled = going()
     status[stalled] = Status.STALLED
     if failure(problem) == Status.INFEASIBLE:
         met, steep = feasible(problem, forward), run.duals.elasticities.sum(-1) > EDGE_ELASTICITY
         status[stalled & ~met] = Status.INFEASIBLE
         status[met & steep & (status != Status.CONVERGED)] = Status.AT_EDGE
+        if problem.limits:  # a design that misses its targets should at least keep to the limits
+            within = layout.pack(onto_limits(problem, forward.point, binding=False))
+            outcome = outcome._replace(vector=choose(met, outcome.vector, within))
+            forward = problem.model.forward(outcome.vector)
     monitor.record(everyone, problem.evaluate(forward)[0])
     return outcome

@@ -1,6 +1,6 @@
 """Choosing which streams to send, and the linear design that sends them.
 
-The default solver's starts in a crowded cell and the baselines both come from here.
+The default solver's starts and the baselines both come from here.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from afrelay.model.stack import Point
 
 TRIALS = 512  # about this many sets are tried for each stream that is added
 KEPT = 16  # sets of each size
+PATIENCE = 2
 
 
 class Plan(NamedTuple):
@@ -59,11 +60,14 @@ def plan(streams: CandidateStreams, choice: Array, zero_forcing: bool) -> Plan:
     return Plan(choice, weights, powers, [passages[q] for q in range(len(powers))])
 
 
+def _fingerprint(choice: Array) -> Array:
+    """A number for each set. Sorting on it brings repeats together."""
+    return np.sqrt(choice + np.pi).sum(-1)
+
+
 def best_distinct(choice: Array, values: Array, count: int) -> tuple[Array, Array]:
     """The best sets, in order. A repeat has the value −∞."""
-    # Sorting on this sum as well brings repeats together, even among other sets of equal value.
-    fingerprint = np.sqrt(choice + np.pi).sum(-1)
-    order = np.lexsort((fingerprint, -values), axis=0)
+    order = np.lexsort((_fingerprint(choice), -values), axis=0)
     choice, values = np.take_along_axis(choice, order[..., None], 0), np.take_along_axis(values, order, 0)
     values[1:][(choice[1:] == choice[:-1]).all(-1)] = -np.inf
     order = np.argsort(-values, axis=0, kind="stable")[:count]
@@ -76,14 +80,22 @@ def _with_one_more(streams: CandidateStreams, bases: Array, zero_forcing: bool) 
     added = np.tile(np.arange(count), len(bases))[:, None].repeat(bases.shape[1], axis=1)[..., None]
     bases = np.repeat(bases, count, axis=0)
     choice = np.sort(np.concatenate([bases, added], axis=-1))
-    values = np.where((bases == added).any(-1), -np.inf, plan(streams, choice, zero_forcing).value())
+    # Most of these repeat a stream or another set. Only the rest are planned, which is over twice as fast.
+    choice = np.take_along_axis(choice, np.argsort(_fingerprint(choice), axis=0)[..., None], 0)
+    new = np.diff(choice).all(-1)
+    new[1:] &= (choice[1:] != choice[:-1]).any(-1)
+    tried, values = np.argsort(~new, axis=0)[: max(new.sum(0).max(), 1)], np.zeros(new.shape)
+    np.put_along_axis(
+        values, tried, plan(streams, np.take_along_axis(choice, tried[..., None], 0), zero_forcing).value(), 0
+    )
+    values[~new] = -np.inf
     return best_distinct(choice, values, KEPT)
 
 
-def search(streams: CandidateStreams, zero_forcing: bool, patience: int = 1) -> tuple[Array, Array]:
+def search(streams: CandidateStreams, zero_forcing: bool, width: int) -> tuple[Array, Array]:
     """Good sets (sizes, KEPT, B, K) of each size from 1 up, best first, and their values (sizes, KEPT, B).
 
-    It is a beam search: each of the best few sets is extended by each stream. A realization stops when `patience`
+    It is a beam search: each of the best `width` sets is extended by each stream. A realization stops when `PATIENCE`
     sizes in a row bring no gain.
     """
     batch, count = streams.weights.shape
@@ -98,11 +110,25 @@ def search(streams: CandidateStreams, zero_forcing: bool, patience: int = 1) -> 
             found,
             np.where(going, worth, -np.inf),
         )
-        bases = found[: max(TRIALS // count, 2)]
-        going &= size - 1 - values[:, 0].argmax(0) < patience
+        bases = found[: min(max(TRIALS // count, 2), width)]
+        going &= size - 1 - values[:, 0].argmax(0) < PATIENCE
         if not going.any():
             break
     return sets[:size, ..., :size], values[:size]
+
+
+def larger_sets_early(sets: Array, values: Array) -> Array:
+    """(KEPT, B, K): the best sets of a search, with the best of each larger size among the first.
+
+    The solver may find room for those. Where there are too few sets, the rest are empty.
+    """
+    sizes, _, batch = values.shape
+    excess = np.arange(sizes)[:, None, None] - values[:, 0].argmax(0)
+    place = np.argsort(np.argsort(-values.reshape(-1, batch), axis=0, kind="stable"), axis=0)
+    early = np.where(excess > 0, 2 * excess - 1.5 + 3 * np.arange(KEPT)[:, None], np.inf)
+    turn = np.where(np.isfinite(values), np.minimum(place.reshape(values.shape), early), np.inf)
+    choice, turn = best_distinct(sets.reshape(-1, *sets.shape[2:]), -turn.reshape(-1, batch), KEPT)
+    return np.where(np.isfinite(turn)[..., None], choice, -1)
 
 
 def beams_of(problem: BatchedProblem, streams: CandidateStreams, plan: Plan) -> Point:

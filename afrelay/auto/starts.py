@@ -13,7 +13,7 @@ from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import Point
 from afrelay.model.start import random_point, scale_layer, spend_evenly
 
-QUIET = 0.01  # the amplitude of a link that a start turns down
+QUIET = 0.1  # the amplitude of a link that a start turns down
 INTERIOR = 0.9  # the paper's methods start with this much of each budget, or its inverse times each target
 
 
@@ -22,7 +22,7 @@ def _without_interference(model: SignalModel) -> SignalModel:
     return model._replace(disturbs=model.disturbs[:1] * relay_noise)
 
 
-def _level_for_targets(problem: BatchedProblem, point: Point) -> Point:
+def level_for_targets(problem: BatchedProblem, point: Point) -> Point:
     """Powers at which the links would meet their targets but for each other, with the layers spending alike."""
     model, wanted, prices = problem.model, problem.wanted(), problem.typical_prices()
     quiet = _without_interference(model)
@@ -55,7 +55,7 @@ def scaled_to_constraints(problem: BatchedProblem, preconditioners: Precondition
     factors, *precoders = (p.times(part) for p, part in layers)
     point = Point(factors, precoders)
     if problem.sign < 0:
-        return _level_for_targets(problem, point)
+        return level_for_targets(problem, point)
     for layer in range(model.topology.hops):  # first alone, so that the layers share a common limit evenly
         load = ratio(model.spent_by_layer(point)[layer, :, : problem.limits], problem.budgets).max(
             -1, keepdims=True
@@ -142,16 +142,16 @@ def random_start(problem: BatchedProblem, preconditioners: Preconditioners, seed
 def _favor(problem: BatchedProblem, point: Point, seed: int, number: int) -> Array:
     """Amplitudes (B, L, 1, d) that turn some streams down, since good optima often silence links or streams.
 
-    Start 1 keeps only the link that does best alone. Later ones keep each link in turn, and others at random.
+    Each start keeps one link in turn, from the one that does best alone down, and others at random.
     """
     batch, links, _, streams = point.factors.shape
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
-    uneven = np.exp(generator.standard_normal((links, 1, streams)) * (number > 1))
+    uneven = np.exp(generator.standard_normal((links, 1, streams)))
     if problem.has_targets:
         return uneven / uneven.max(-1, keepdims=True)
     merit = problem.weights * ForwardPass(_without_interference(problem.model), point).rates
     rank = np.argsort(np.argsort(-merit, kind="stable"))
-    kept = (np.arange(links) == (number - 1) % links) | (generator.random(links) < 0.5 * (number > 1))
+    kept = (np.arange(links) == (number - 2) % links) | (generator.random(links) < 0.5)
     kept = kept[rank] | ~(kept[rank] & (merit > 0)).any(-1, keepdims=True)
     return np.where(kept, 1, QUIET).reshape(batch, links, 1, 1) * uneven / uneven.max(-1, keepdims=True)
 

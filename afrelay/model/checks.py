@@ -109,6 +109,7 @@ def per_link(value: Any, name: str, links: int) -> Array:
         raise ValueError(
             f"{name} must be one number, or have one for each of the {links} links along its last axis, "
             f"found shape {array.shape}"
+            + (f". For a sweep, multiply it by np.ones({links})" * (array.shape[-1] == 1))
         )
     return np.broadcast_to(array, (*array.shape[:-1], links))
 

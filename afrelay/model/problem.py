@@ -1,5 +1,7 @@
 """The general problem (36), and the paper's cases of it: P1, P2 and the Lagrangian (40)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 

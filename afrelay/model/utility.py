@@ -56,7 +56,13 @@ class UtilityProblem(Problem):
         """The utility of points (..., L + 1), which hold the rates and then the power."""
         assert self.utility is not None
         rates, power = points[..., :-1], points[..., -1]
-        values = np.asarray(self.utility(rates.copy(), power.copy()))
+        try:
+            values = np.asarray(self.utility(rates.copy(), power.copy()))
+        except Exception as error:
+            error.add_note(
+                f"utility(rates, power) got rates of shape {rates.shape}: link l has rates[..., l]"
+            )
+            raise
         if values.shape != power.shape or values.dtype.kind not in "iuf":
             raise ValueError(
                 f"utility must return real numbers of shape {power.shape}, one for each design, when the rates have "

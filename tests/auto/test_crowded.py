@@ -5,12 +5,12 @@ import json
 import numpy as np
 import problems
 import pytest
+from afrelay.auto.crowded import is_crowded
 from builders import SHARED
 from exhaustive import zero_forcing_rate
 from problems import cell
 
 import afrelay as af
-from afrelay.auto.crowded import is_crowded
 from afrelay.constrained.batched import batch_problem
 from afrelay.model.problem import checked, problem_rows
 

@@ -1,0 +1,105 @@
+"""The default solver's starts, which are the same for every problem: the textbook designs, and random ones."""
+
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+
+from afrelay.auto.scaling import Preconditioners
+from afrelay.auto.selection import KEPT
+from afrelay.auto.starts import given_start, level_for_targets, numbered_start, random_start
+from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
+from afrelay.constrained.batched import BatchedProblem
+from afrelay.model.batch import choose, take
+from afrelay.model.linalg import Array, inner, pad, svd
+from afrelay.model.problem import RateProblem, fixed_weights
+from afrelay.model.stack import Point
+from afrelay.model.start import scale_layer
+
+TEXTBOOK_STARTS = 1 + len(BASELINES)  # this many starts hold every baseline
+SHARE = 0.2  # the amplitude with which the structured guess is added to a design that leaves streams silent
+LEVELS = 10 ** -np.arange(0, 8.1, 0.5)  # the shares of the budgets that are tried for a utility
+
+
+def _as_rate_problem(problem: BatchedProblem, guess: Point) -> tuple[BatchedProblem, Point]:
+    """P1 at the power that this problem is likely to use, for the textbook designs; and the guess at that power."""
+    budgets, model = problem.budgets, problem.model
+    if not problem.definition.positive:  # a utility may be best far under the limits
+        points = [_scaled(problem, guess, level) for level in LEVELS]
+        best = np.argmax([problem.evaluate(model.forward(model.layout.pack(p)))[0] for p in points], axis=0)
+        budgets, guess = budgets * LEVELS[best, None], _scaled(problem, guess, LEVELS[best, None])
+    own = model.spent_by_layer(guess)[..., -1].sum(0) * (1 if problem.sign < 0 else model.topology.hops)
+    budgets = problem.for_each_cost(budgets, own)
+    weights = np.where(problem.weights > 0, problem.weights, problem.wanted())
+    return BatchedProblem(RateProblem([]), problem.network, model, weights, budgets, budgets.shape[1]), guess
+
+
+def _scaled(problem: BatchedProblem, point: Point, level: Array) -> Point:
+    """The point with this share (B, 1) of each layer's power."""
+    spent = problem.model.spent_by_layer(point)[..., -1:]
+    for layer, before in enumerate(spent):
+        now = problem.model.spent_by_layer(point)[layer, :, -1:]
+        point = scale_layer(point, layer, np.where(now > 0, level * before / now, 1))
+    return point
+
+
+def _with_fewer_streams(problem: BatchedProblem, point: Point) -> Point:
+    """The point without what a link sends but its receiver cannot hear. No rate falls, and nothing costs more."""
+    batch, links, _, columns = point.factors.shape
+    signals = problem.model.transmit(point)[2][..., : links * columns]
+    heard = svd(np.einsum("blrld->blrd", signals.reshape(batch, links, -1, links, columns)))[2]
+    return point._replace(factors=point.factors @ pad(heard, columns, problem.model.layout.streams))
+
+
+def _plus_guess(point: Point, guess: Point, links: Array) -> Point:
+    """The point with a share of the guess added to these links (B, L), and then to the relays too."""
+    relays = SHARE * links.max(-1).reshape(-1, 1, 1)
+    precoders = [own + relays * added for own, added in zip(point.precoders, guess.precoders, strict=True)]
+    return Point(point.factors + SHARE * links[..., None, None] * guess.factors, precoders)
+
+
+def _starts(
+    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, alone: bool
+) -> Iterator[Array]:
+    """Every start (B, n) in turn, for realizations with one coupling. The first is cheap if it is to run `alone`."""
+    layout, guess_vector = problem.model.layout, numbered_start(problem, preconditioners, seed, 0)
+    serves_all = fixed_weights(problem.definition) is None  # no link may be left out
+    if serves_all:
+        yield guess_vector
+    rate_problem, guess = _as_rate_problem(problem, layout.unpack(guess_vector))
+    textbook = Textbook(rate_problem, quick=alone)
+
+    def adapted(point: Point) -> Array:
+        """A textbook design as a start for this problem. The guess stands in for one that carries nothing."""
+        if serves_all:
+            point = _plus_guess(point, guess, problem.wanted() & ~point.factors.any((-1, -2)))
+        vector = layout.pack(level_for_targets(problem, point) if problem.sign < 0 else point)
+        carried = inner(rate_problem.weights, problem.model.forward(vector).rates)
+        return choose(carried > 0, vector, guess_vector)
+
+    if not serves_all:
+        yield adapted(_plus_guess(textbook.other_set(0), guess, problem.wanted()))
+    for name in ("zero-forcing", "mmse", "svd"):
+        if not unmet_condition(name, problem.model.topology):
+            yield adapted(BASELINES[name](textbook))
+    yield adapted(_with_fewer_streams(problem, textbook.naive()))
+    yield adapted(textbook.every_link(-(-problem.model.topology.streams // 2), zero_forcing=False))
+    yield random_start(problem, preconditioners, seed, 1)
+    yield adapted(textbook.every_link(1, zero_forcing=True) if serves_all else textbook.other_set(1))
+    for number in count(2):
+        yield numbered_start(problem, preconditioners, seed, number)
+        if number % 3 == 2 and 2 + number // 3 < KEPT:
+            yield adapted(textbook.other_set(2 + number // 3))
+
+
+def default_starts(
+    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, starts: int, initial: Array | None
+) -> Array:
+    """(S, B, n): the first starts, after `initial` if there is one."""
+    vectors = np.zeros((starts, len(problem.bounds), problem.model.layout.size), complex)
+    if given := int(initial is not None):
+        vectors[0] = given_start(problem, preconditioners, initial, seed)  # type: ignore[arg-type]
+    for index, part in by_coupling(problem) if starts > given else ():
+        listed = _starts(part, take(preconditioners, index), seed, alone=starts == 1)
+        vectors[given:, index] = list(islice(listed, starts - given))
+    return vectors

@@ -1,0 +1,165 @@
+"""The textbook designs for P1. They are the baselines, and the default solver's starts."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from afrelay.auto.candidates import (
+    CandidateStreams,
+    end_to_end,
+    ends_in_use,
+    for_all_links,
+    own_modes,
+    relays_can_separate,
+    streams_of,
+)
+from afrelay.auto.scaling import Preconditioners, preconditioners_for
+from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, larger_sets_early, plan, search
+from afrelay.auto.starts import scaled_to_constraints
+from afrelay.auto.water_filling import water_fill, water_filled
+from afrelay.constrained.batched import BatchedProblem
+from afrelay.constrained.repair import score
+from afrelay.model.batch import take
+from afrelay.model.linalg import Array, pad, ratio, row_power
+from afrelay.model.signal_model import ForwardPass
+from afrelay.model.stack import Point
+from afrelay.model.start import scale_layer
+from afrelay.model.topology import Topology
+
+
+def by_coupling(problem: BatchedProblem) -> Iterator[tuple[Array, BatchedProblem]]:
+    """The positions that share each coupling, and their problem. The choice of users is made for one coupling."""
+    topology = problem.model.topology
+    if topology.has_one_coupling():
+        yield np.arange(len(problem.bounds)), problem
+        return
+    couplings, kinds = np.unique(problem.network.coupling, axis=0, return_inverse=True)
+    for kind, coupling in enumerate(couplings):
+        index = np.flatnonzero(kinds == kind)
+        own = Topology(topology.antennas, topology.links, coupling, topology.has_direct)
+        part = take(problem, index)
+        network, model = part.network._replace(topology=own), part.model._replace(topology=own)
+        yield index, part._replace(network=network, model=model)
+
+
+def _keeping_nulls(batched: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
+    """On the limits, with each cluster scaled as a whole: a null through several relays needs their ratios.
+
+    Beside a direct link it needs their gain too. The relays then stay, and the sources send less if they must.
+    """
+    model, point = batched.model, scaled_to_constraints(batched, preconditioners, beams)
+    spent = model.spent_by_layer(point)
+    allowed = spent * ratio(batched.bounds, spent.sum(0))
+    relays = zip(preconditioners[1:], beams.precoders, strict=True)
+    point = point._replace(precoders=[p.times(f) for p, f in relays])
+    if model.topology.has_direct:
+        noise = model.spent_by_layer(point._replace(factors=0 * point.factors)).sum(0)
+        load = ratio(model.spent_by_layer(point).sum(0) - noise, batched.bounds - noise)
+        return scale_layer(point, 0, ratio(1.0, load.max(-1, keepdims=True)))
+    for layer in range(1, model.topology.hops):
+        load = ratio(model.spent_by_layer(point)[layer], allowed[layer]).max(-1, keepdims=True)
+        point = scale_layer(point, layer, ratio(1.0, load))
+    return point
+
+
+class Textbook:
+    """Designs on the limits, for realizations with one coupling. If `quick`, streams are chosen greedily."""
+
+    def __init__(self, problem: BatchedProblem, quick: bool = False) -> None:
+        self.problem, self.topology, self.width = problem, problem.model.topology, 1 if quick else KEPT
+        self.preconditioners, self.for_all_links = preconditioners_for(problem), for_all_links(problem)
+
+    @cached_property
+    def streams(self) -> CandidateStreams:
+        return streams_of(self.problem, self.for_all_links)
+
+    @cached_property
+    def aligned_streams(self) -> CandidateStreams:
+        """The same, but aligned where many send to many and no relay separates them."""
+        if self.width == 1 or min(ends_in_use(self.topology)) == 1 or relays_can_separate(self.topology):
+            return self.streams
+        return streams_of(self.problem, self.for_all_links, aligned=True)
+
+    @cached_property
+    def _mmse_sets(self) -> tuple[Array, Array]:
+        return search(self.streams, zero_forcing=False, width=self.width)
+
+    @cached_property
+    def _other_sets(self) -> Array:
+        return larger_sets_early(*self._mmse_sets)
+
+    def _on_the_limits(self, streams: CandidateStreams, chosen: Plan) -> Point:
+        """Of the planned sets (S, B, K), the design of the one that does best."""
+        batch, beams = len(self.problem.bounds), beams_of(self.problem, streams, chosen)
+        many, tiled = take((self.problem, self.for_all_links), np.tile(np.arange(batch), len(chosen.choice)))
+        nulls_through_relays = streams.precoders and getattr(streams.hops[0], "at_transmitter", False)
+        points = (_keeping_nulls if nulls_through_relays else scaled_to_constraints)(many, tiled, beams)
+        if len(chosen.choice) == 1:
+            return points
+        best = score(many, ForwardPass(many.model, points)).reshape(-1, batch).argmax(0)
+        return take(points, best * batch + np.arange(batch))
+
+    def naive(self) -> Point:
+        """Identities on the directions that no zero budget forbids. Each link has a stream for each antenna."""
+        factors, *precoders = (p.undo(p.blocks.identity.astype(complex)) for p in self.preconditioners)
+        return scaled_to_constraints(self.problem, self.preconditioners, Point(factors, precoders))
+
+    def svd(self) -> Point:
+        """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
+        if len(self.topology.links) == 1 and relays_can_separate(self.topology):
+            return self.with_chosen_users(zero_forcing=True)
+        on_the_limits = partial(scaled_to_constraints, self.problem, self.preconditioners)
+        channels, precoders = end_to_end(self.problem, self.preconditioners)
+        modes, streams = own_modes(channels), self.problem.model.layout.streams
+        even = pad(modes.right * (modes.values > 0)[..., None, :], max(self.topology.tx), streams)
+        powers = row_power(self.preconditioners[0].undo(on_the_limits(Point(even, precoders)).factors).mT)
+        gains = pad(modes.values**2, len(self.topology.links), streams).real
+        filled = water_fill(gains, np.ones(powers.shape), powers, np.zeros(powers.shape))
+        return on_the_limits(Point(even * np.sqrt(filled)[..., None, :], precoders))
+
+    def with_chosen_users(self, zero_forcing: bool) -> Point:
+        """Of the sets of streams that promise most, the one whose design does best."""
+        sets, values = search(self.streams, True, self.width) if zero_forcing else self._mmse_sets
+        choice, values = best_distinct(
+            sets.reshape(-1, *sets.shape[2:]), values.reshape(-1, values.shape[-1]), KEPT
+        )
+        chosen = plan(self.streams, np.where(np.isfinite(values)[..., None], choice, -1), zero_forcing)
+        return self._on_the_limits(
+            self.streams, water_filled(self.streams, chosen) if zero_forcing else chosen
+        )
+
+    def other_set(self, number: int) -> Point:
+        """The MMSE design of a promising set of streams, numbered from 0 to under `KEPT`."""
+        streams = self.aligned_streams if number else self.streams
+        return self._on_the_limits(streams, plan(streams, self._other_sets[number : number + 1], False))
+
+    def every_link(self, count: int, zero_forcing: bool) -> Point:
+        """The design with up to this many streams in each link, as far as the relays can carry them."""
+        streams = self.aligned_streams
+        mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
+        choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
+        choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
+        return self._on_the_limits(streams, plan(streams, choice, zero_forcing))
+
+
+BASELINES: dict[str, Callable[[Textbook], Point]] = {
+    "naive": Textbook.naive,
+    "svd": Textbook.svd,
+    "zero-forcing": partial(Textbook.with_chosen_users, zero_forcing=True),
+    "mmse": partial(Textbook.with_chosen_users, zero_forcing=False),
+}
+
+
+def unmet_condition(name: str, topology: Topology) -> str | None:
+    """Why a baseline does not fit a network, or None if it does."""
+    no_relay_separates = topology.clusters and not relays_can_separate(topology)
+    single_antennas = max(topology.tx + topology.rx) == 1
+    if name in ("naive", "svd") or not (no_relay_separates and single_antennas and topology.couplings.any()):
+        return None
+    cause = (
+        "the direct link bypasses the relays"
+        if topology.has_direct
+        else "a cluster is split among several relays"
+    )
+    return f"no node can separate the links, since their ends have one antenna each and {cause}"
