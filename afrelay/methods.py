@@ -17,6 +17,7 @@ from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.constrained.repair import score
 from afrelay.model.batch import choose, put, take
 from afrelay.model.linalg import Array
+from afrelay.model.max_min import MaxMinProblem
 from afrelay.model.network import Network
 from afrelay.model.problem import LagrangianProblem, Problem, costs_of, fixed_weights
 from afrelay.model.result import Status, extend
@@ -213,6 +214,14 @@ def _no_worse_than_its_starts(
     return best
 
 
+def _fairest_design(batched: BatchedProblem, vector: Array, starts: int, seed: int, budget: int) -> Array:
+    """The design with the largest share of the targets, within the limits and 1,000 times the cost of this one."""
+    budgets = batched.for_each_cost(batched.budgets, 1000 * batched.model.forward(vector).spent[:, -1])
+    bounds, shares = np.concatenate([budgets, batched.targets], axis=1), batched.targets
+    fair = BatchedProblem(MaxMinProblem([]), batched.network, batched.model, shares, bounds, budgets.shape[1])
+    return best_of_starts("auto", fair, starts, None, seed, phases.TOLERANCE, budget).outcome.vector
+
+
 def best_of_starts(
     method: str,
     batched: BatchedProblem,
@@ -232,6 +241,10 @@ def best_of_starts(
     vectors = default_starts(batched, preconditioners, seed, starts, initial)
     best = _best_run(method, batched, preconditioners, vectors, tolerance, budget)
     if starts > 1:
+        if batched.limits and len(stuck := np.flatnonzero(best.outcome.status == Status.INFEASIBLE)):
+            vectors[-1, stuck] = _fairest_design(
+                take(batched, stuck), best.outcome.vector[stuck], starts, seed, budget
+            )
         best = _no_worse_than_its_starts(batched, preconditioners, vectors, best, tolerance, budget)
     multipliers = with_zero_bounds(batched, best.outcome, tolerance, _auto_alone)
     return best._replace(outcome=best.outcome._replace(multipliers=multipliers))

@@ -18,7 +18,7 @@ from afrelay.model import batch
 NET = af.broadcast([[2], [2], [1, 1]], realizations=3)
 LIMITS = af.node_limits(NET, 10)
 SOLVES = {
-    "auto": lambda **options: af.maximize_rate(NET, LIMITS, tolerance=1e-7, **options),
+    "auto": lambda **options: af.maximize_rate(NET, LIMITS, tolerance=0, max_work=100, **options),
     "lldm-ga": lambda **options: af.minimize_power(NET, 0.5, method="lldm-ga", max_work=1000, **options),
     "ga": lambda **options: af.maximize_lagrangian(NET, af.Cost(0.1, 0.1), None, "ga", 60, **options),
     "compare": lambda **options: compare(NET, af.RateProblem(LIMITS), ["lldm-ga"], 100, **options),

@@ -130,7 +130,9 @@ def evaluate(
     weights, prices = problem.weights_and_prices(forward, -1 / unit, -estimate / values)
     gradient = scaled_gradient(scaling, forward, weights, prices)
     steep = steep_directions(forward, scaling, -weights) if steep is None else steep
-    return Evaluation(variables, merit, gradient, excess, estimate, objective, steep, forward.rates, duals.unit.copy())
+    return Evaluation(
+        variables, merit, gradient, excess, estimate, objective, steep, forward.rates, duals.unit.copy()
+    )
 
 
 def _evaluate_trial(

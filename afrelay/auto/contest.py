@@ -4,17 +4,16 @@ import numpy as np
 
 from afrelay.auto.augmented import Evaluation
 from afrelay.constrained.batched import BatchedProblem
+from afrelay.model.batch import take
 from afrelay.model.linalg import Array, inner
 
 INTERVAL = 5  # iterations between two judgements
-HOPE = 8  # a run may yet gain this many times what it gained in the last interval
+HOPE = 5  # a run may yet gain this many times what it gained in the last interval
 MARGIN = 3e-4  # the relative gain over the leader that it must then promise
-ALIKE = (
-    0.04  # a run whose rates and elasticities are this near the leader's is on its way to the same optimum
-)
+ALIKE = 0.04  # a run this near the leader, in forecast and in its shares, is on its way to the same optimum
+WAKING = 1.15  # a run is leaving a saddle while some link's share of the rate grows by this factor
 MET = 0.01  # a run that misses a target by more than this share cannot lead
-LAST_CALL = 60  # from this iteration on, at most a third of the starts go on
-PATIENCE = 3  # that iteration is multiplied by this while no run leads
+LAST_CALL = 60  # from this iteration on, or from twice it while none leads, only a third of the starts go on
 
 
 class Contest:
@@ -24,41 +23,47 @@ class Contest:
     """
 
     def __init__(self, problem: BatchedProblem, starts: int) -> None:
-        self.problem, self.shape = problem, (starts, len(problem.bounds) // starts)
-        self.dropped, self.iteration = np.zeros(len(problem.bounds), bool), 0
-        self.forecast, self.assured, self.unit = np.full((3, len(problem.bounds)), -np.inf)
-        self.profile = np.zeros((len(problem.bounds), problem.weights.shape[1] + problem.bounds.shape[1]))
+        count, links = problem.weights.shape
+        self.problem, self.starts, self.iteration = problem, starts, 0
+        self.dropped = np.zeros(count, bool)
+        self.forecast, self.assured, self.unit = np.full((3, count), -np.inf)
+        self.shares = np.zeros(
+            (count, links + problem.bounds.shape[1])
+        )  # of the rates, and of the elasticities
 
     def judge(self, positions: Array, here: Evaluation, running: Array) -> None:
         """Take note of one iteration of the runs at these positions, and drop those that are out of the running."""
         self.iteration += 1
-        if self.iteration % INTERVAL or self.shape[0] == 1:
+        if self.iteration % INTERVAL or self.starts == 1:
             return
-        problem, index, before = self.problem, positions[running], self.forecast.copy()
+        links, going = here.rates.shape[1], np.isin(np.arange(len(self.dropped)), positions[running])
+        before, rates_before = self.forecast.copy(), self.shares[:, :links].copy()
+        self._take_note(positions[running], take(here, np.flatnonzero(running)))
+        hope = self.forecast + HOPE * np.abs(self.forecast - before) - MARGIN * self.unit
+        waking = (self.shares[:, :links] > np.maximum(WAKING * rates_before, 1e-3)).any(-1)
+        assured = np.where(self.dropped | np.isnan(self.assured), -np.inf, self.assured)
+        going, hope, waking, assured, forecast, unit, shares = (
+            array.reshape(self.starts, -1, *array.shape[1:])
+            for array in (going, hope, waking, assured, self.forecast, self.unit, self.shares)
+        )
+
+        lead, leader = assured.max(0), (assured.argmax(0), np.arange(assured.shape[1]))
+        led = np.isfinite(lead)
+        alike = led & (np.abs(shares - shares[leader]).max(-1) < ALIKE) & (forecast > lead - ALIKE * unit)
+        hope[~going | (alike & ~waking)] = -np.inf
+        hope[leader] = np.where(led, np.inf, hope[leader])
+        place = np.argsort(np.argsort(np.negative(hope), axis=0, kind="stable"), axis=0)
+        late = self.iteration >= np.where(led, LAST_CALL, 2 * LAST_CALL)
+        out = ((hope < lead) & ~waking) | (late & (place >= max(self.starts / 3, 2)))
+        self.dropped |= (going & out).ravel()
+
+    def _take_note(self, positions: Array, here: Evaluation) -> None:
+        problem = self.problem
         gain = np.log(here.objective) if problem.definition.positive else here.objective / here.unit
         forecast = problem.sign * gain - inner(here.estimate, here.excess)
         met = (here.excess[:, problem.limits :] < MET).all(-1)
-        assured = np.where(met, np.minimum(forecast, -here.merit), -np.inf)
-        self.forecast[index], self.assured[index] = ((a * here.unit)[running] for a in (forecast, assured))
-        self.unit[index] = here.unit[running]
-        shares = [part / part.sum(-1, keepdims=True) for part in (here.rates, here.estimate)]
-        self.profile[index] = np.concatenate(shares, axis=1)[running]
-
-        going = np.zeros(len(before), bool)
-        going[index] = True
-        hope = self.forecast + HOPE * np.abs(self.forecast - before) - MARGIN * self.unit
-        assured = np.where(self.dropped | np.isnan(self.assured), -np.inf, self.assured).reshape(self.shape)
-        lead, leader = assured.max(0), np.arange(self.shape[0])[:, None] == assured.argmax(0)
-        leader &= np.isfinite(lead)
-        profile = self.profile.reshape(*self.shape, -1)
-        alike = np.abs(profile - profile[assured.argmax(0), np.arange(len(lead))]).max(-1) < ALIKE
-        alike &= np.isfinite(lead) & (
-            self.forecast.reshape(self.shape) > lead - ALIKE * self.unit.reshape(self.shape)
+        self.forecast[positions], self.unit[positions] = forecast * here.unit, here.unit
+        self.assured[positions] = np.where(met, np.minimum(forecast, -here.merit) * here.unit, -np.inf)
+        self.shares[positions] = np.hstack(
+            [a / a.sum(-1, keepdims=True) for a in (here.rates, here.estimate)]
         )
-        hope = np.where(
-            leader, np.inf, np.where(going.reshape(self.shape) & ~alike, hope.reshape(self.shape), -np.inf)
-        )
-        place = np.argsort(np.argsort(-hope, axis=0, kind="stable"), axis=0)
-        late = self.iteration >= LAST_CALL * np.where(np.isfinite(lead), 1, PATIENCE)
-        out = (hope < lead) | (late & (place >= max(self.shape[0] / 3, 2)))
-        self.dropped |= going & out.ravel()

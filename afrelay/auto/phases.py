@@ -153,7 +153,7 @@ def _conclude(
 
     residual, stationary = found.residual, (found.residual <= tolerance) & found.feasible
     ended = layout.unpack(here.variables.view(complex))
-    with_stream, activated = activate_streams(problem, scaling, ended, found.weights, found.prices)
+    with_stream, activated = activate_streams(problem, scaling, ended, found.weights, found.prices, tolerance)
     activated &= stationary & (run.activations < MAX_ACTIVATIONS)
     status = statuses(len(residual), Status.OUT_OF_WORK)
     status[~np.isfinite(residual)] = Status.FAILED
@@ -182,7 +182,7 @@ def auto(
 ) -> Outcome:
     """Solve from one start for each position. If `scored`, the monitor sees designs along the way.
 
-    With `rivals`, the batch holds that many starts of each realization. Those that are dropped end as they began.
+    With `rivals`, the batch holds that many starts of each realization. One that is dropped has an infinite residual.
     """
     contest = Contest(problem, rivals)
     layout, count, everyone = problem.model.layout, len(start), np.arange(len(start))
@@ -223,6 +223,7 @@ def auto(
             put(run, active[kept], _conclude(*take(part, kept), *take(ended, kept), tolerance))
             monitor.charge(active[kept], 4)
     forward = problem.model.forward(outcome.vector)
+    outcome.residual[contest.dropped] = np.inf
     stalled = going()
     status[stalled] = Status.STALLED
     if failure(problem) == Status.INFEASIBLE:

@@ -3,7 +3,7 @@
 The default solver's starts and the baselines both come from here.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,7 +82,7 @@ def _with_one_more(streams: CandidateStreams, bases: Array, zero_forcing: bool) 
     choice = np.sort(np.concatenate([bases, added], axis=-1))
     # Most of these repeat a stream or another set. Only the rest are planned, which is over twice as fast.
     choice = np.take_along_axis(choice, np.argsort(_fingerprint(choice), axis=0)[..., None], 0)
-    new = np.diff(choice).all(-1)
+    new: Any = np.diff(choice).all(-1)
     new[1:] &= (choice[1:] != choice[:-1]).any(-1)
     tried, values = np.argsort(~new, axis=0)[: max(new.sum(0).max(), 1)], np.zeros(new.shape)
     np.put_along_axis(
@@ -115,20 +115,6 @@ def search(streams: CandidateStreams, zero_forcing: bool, width: int) -> tuple[A
         if not going.any():
             break
     return sets[:size, ..., :size], values[:size]
-
-
-def larger_sets_early(sets: Array, values: Array) -> Array:
-    """(KEPT, B, K): the best sets of a search, with the best of each larger size among the first.
-
-    The solver may find room for those. Where there are too few sets, the rest are empty.
-    """
-    sizes, _, batch = values.shape
-    excess = np.arange(sizes)[:, None, None] - values[:, 0].argmax(0)
-    place = np.argsort(np.argsort(-values.reshape(-1, batch), axis=0, kind="stable"), axis=0)
-    early = np.where(excess > 0, 2 * excess - 1.5 + 3 * np.arange(KEPT)[:, None], np.inf)
-    turn = np.where(np.isfinite(values), np.minimum(place.reshape(values.shape), early), np.inf)
-    choice, turn = best_distinct(sets.reshape(-1, *sets.shape[2:]), -turn.reshape(-1, batch), KEPT)
-    return np.where(np.isfinite(turn)[..., None], choice, -1)
 
 
 def beams_of(problem: BatchedProblem, streams: CandidateStreams, plan: Plan) -> Point:

@@ -17,7 +17,7 @@ from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import Point
 from afrelay.primal.pwf import reverse_factors
 
-ACTIVATION_GAIN = 0.02  # the relative gain in the objective for a relative gain in the sources' power
+LEAST_GAIN = 1e-4  # of the objective for the sources' power, both relative, for which a stream is ever woken
 AMPLITUDE = 0.05  # of a newly active stream, in the scaled variables
 
 
@@ -56,7 +56,12 @@ def covariance_gradient(problem: BatchedProblem, point: Point, weights: Array, p
 
 
 def activate_streams(
-    problem: BatchedProblem, scaling: Scaling, variables: Point, weights: Array, prices: Array
+    problem: BatchedProblem,
+    scaling: Scaling,
+    variables: Point,
+    weights: Array,
+    prices: Array,
+    tolerance: float,
 ) -> tuple[Point, Any]:
     """The design with a weak stream added to each link that breaks (44), and the realizations that have one.
 
@@ -67,7 +72,7 @@ def activate_streams(
     gains, beams = eigen(preconditioner.times_adjoint(adjoint(preconditioner.times_adjoint(gradient))))
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
     size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else 1.0
-    worth = gains[..., 0] * size > ACTIVATION_GAIN
+    worth = gains[..., 0] * size > max(10 * tolerance, LEAST_GAIN)
     if worth.any():
         spare = eigen(gram(adjoint(variables.factors)))[1][..., -1:]  # the mix of columns that is used least
         stream = (AMPLITUDE * size * worth)[..., None, None] * beams[..., :1] @ adjoint(spare)

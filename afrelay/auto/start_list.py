@@ -5,9 +5,9 @@ from itertools import count, islice
 
 import numpy as np
 
+from afrelay.auto.candidates import relays_can_separate
 from afrelay.auto.scaling import Preconditioners
-from afrelay.auto.selection import KEPT
-from afrelay.auto.starts import given_start, level_for_targets, numbered_start, random_start
+from afrelay.auto.starts import given_start, level_for_targets, numbered_start
 from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import choose, take
@@ -62,9 +62,13 @@ def _starts(
     problem: BatchedProblem, preconditioners: Preconditioners, seed: int, alone: bool
 ) -> Iterator[Array]:
     """Every start (B, n) in turn, for realizations with one coupling. The first is cheap if it is to run `alone`."""
-    layout, guess_vector = problem.model.layout, numbered_start(problem, preconditioners, seed, 0)
+    topology, layout = problem.model.topology, problem.model.layout
+    guess_vector = numbered_start(problem, preconditioners, seed, 0)
     serves_all = fixed_weights(problem.definition) is None  # no link may be left out
-    if serves_all:
+    # A choice of users cannot foresee what relays gain together, or links that do not disturb each other.
+    all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
+    guess_first = serves_all or not all_disturb or (topology.clusters and not relays_can_separate(topology))
+    if guess_first:
         yield guess_vector
     rate_problem, guess = _as_rate_problem(problem, layout.unpack(guess_vector))
     textbook = Textbook(rate_problem, quick=alone)
@@ -77,19 +81,21 @@ def _starts(
         carried = inner(rate_problem.weights, problem.model.forward(vector).rates)
         return choose(carried > 0, vector, guess_vector)
 
-    if not serves_all:
-        yield adapted(_plus_guess(textbook.other_set(0), guess, problem.wanted()))
+    def widened() -> Array:
+        return adapted(_plus_guess(textbook.with_more_streams(0), guess, problem.wanted()))
+
+    if not guess_first:
+        yield widened()
     for name in ("zero-forcing", "mmse", "svd"):
-        if not unmet_condition(name, problem.model.topology):
+        if not unmet_condition(name, topology):
             yield adapted(BASELINES[name](textbook))
     yield adapted(_with_fewer_streams(problem, textbook.naive()))
-    yield adapted(textbook.every_link(-(-problem.model.topology.streams // 2), zero_forcing=False))
-    yield random_start(problem, preconditioners, seed, 1)
-    yield adapted(textbook.every_link(1, zero_forcing=True) if serves_all else textbook.other_set(1))
-    for number in count(2):
-        yield numbered_start(problem, preconditioners, seed, number)
-        if number % 3 == 2 and 2 + number // 3 < KEPT:
-            yield adapted(textbook.other_set(2 + number // 3))
+    # Half the streams, or as many as interference alignment has room for.
+    room = max((max(topology.tx) + max(topology.rx)) // (len(topology.links) + 1), 1)
+    yield adapted(textbook.every_link(min(-(-topology.streams // 2), room), zero_forcing=False))
+    yield widened() if guess_first else guess_vector
+    yield adapted(textbook.every_link(1, zero_forcing=True) if serves_all else textbook.with_more_streams(1))
+    yield from (numbered_start(problem, preconditioners, seed, number) for number in count(2))
 
 
 def default_starts(

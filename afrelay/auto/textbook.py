@@ -15,7 +15,7 @@ from afrelay.auto.candidates import (
     streams_of,
 )
 from afrelay.auto.scaling import Preconditioners, preconditioners_for
-from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, larger_sets_early, plan, search
+from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
 from afrelay.constrained.batched import BatchedProblem
@@ -85,10 +85,6 @@ class Textbook:
     def _mmse_sets(self) -> tuple[Array, Array]:
         return search(self.streams, zero_forcing=False, width=self.width)
 
-    @cached_property
-    def _other_sets(self) -> Array:
-        return larger_sets_early(*self._mmse_sets)
-
     def _on_the_limits(self, streams: CandidateStreams, chosen: Plan) -> Point:
         """Of the planned sets (S, B, K), the design of the one that does best."""
         batch, beams = len(self.problem.bounds), beams_of(self.problem, streams, chosen)
@@ -129,10 +125,17 @@ class Textbook:
             self.streams, water_filled(self.streams, chosen) if zero_forcing else chosen
         )
 
-    def other_set(self, number: int) -> Point:
-        """The MMSE design of a promising set of streams, numbered from 0 to under `KEPT`."""
-        streams = self.aligned_streams if number else self.streams
-        return self._on_the_limits(streams, plan(streams, self._other_sets[number : number + 1], False))
+    def with_more_streams(self, more: int) -> Point:
+        """The MMSE design with this many streams more than seems best. The solver may find room for them.
+
+        Alignment may too, but the search cannot foresee in which set. So many sets are then tried, of two sizes.
+        """
+        (sets, values), streams = self._mmse_sets, self.aligned_streams if more else self.streams
+        sizes, tried = (1, 1) if streams is self.streams else (2, max(len(self.topology.links) - 2, 1) ** 3)
+        size = values[:, 0].argmax(0) + more + np.arange(sizes)[:, None]
+        size = np.minimum(size, np.isfinite(values[:, 0]).sum(0) - 1)
+        choice = np.concatenate(np.take_along_axis(sets[:, :tried], size[:, None, :, None], 0))
+        return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
 
     def every_link(self, count: int, zero_forcing: bool) -> Point:
         """The design with up to this many streams in each link, as far as the relays can carry them."""

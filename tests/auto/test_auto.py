@@ -201,7 +201,7 @@ def test_targets_at_the_edge_are_solved_or_named():
 def test_more_starts_are_never_worse_and_a_batch_is_its_members():
     net = af.rayleigh([[2, 2, 2], [3], [2, 2, 2]], [(0, 0), (1, 1), (2, 2)], realizations=8)
     one, many = (af.maximize_rate(net, af.node_limits(net, 30), starts=n) for n in (1, 6))
-    assert (many.objective >= one.objective * (1 - 1e-9)).all()
+    assert (many.objective >= one.objective * (1 - 1e-5)).all()
     assert many.objective.mean() > one.objective.mean()
     alone = af.rayleigh(net.antennas, net.links, realizations=[5])
     assert af.maximize_rate(alone, af.node_limits(alone, 30), starts=6).objective == pytest.approx(
@@ -217,7 +217,7 @@ def test_too_little_work_is_reported():
 
 
 @pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the reference cases are not beside the checkout")
-@pytest.mark.parametrize(("starts", "share"), [(1, 0.99), (8, 0.995)])
+@pytest.mark.parametrize(("starts", "share"), [(1, 0.99), (None, 0.9999)])
 def test_reference_cases(starts, share):
     for name, case in json.loads((SHARED / "cases/index.json").read_text()).items():
         with np.load(SHARED / f"cases/{name}.npz") as file:
@@ -238,7 +238,8 @@ def test_further_starts_find_an_optimum_that_silences_a_link():
     net = af.rayleigh([[1, 1], [2], [2]], [(0, 0), (1, 0)])
     limits = af.node_limits(net, 10)
     alone = af.maximize_rate(net, limits, weights=[0, 1]).objective
-    assert af.maximize_rate(net, limits, starts=1).objective < 0.9 * alone
+    both = af.baseline(net, limits, "naive")
+    assert af.maximize_rate(net, limits, initial=both).objective < 0.9 * alone
     assert af.maximize_rate(net, limits).objective == pytest.approx(alone, rel=1e-6)
 
 

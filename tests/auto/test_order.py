@@ -8,7 +8,7 @@ from builders import definite
 from scipy.optimize import minimize
 
 import afrelay as af
-from afrelay import solve
+from afrelay import solving
 
 TWO_HOPS = {
     "BC of 3": (af.broadcast, [[2], [2], [1, 2, 1]]),
@@ -140,13 +140,13 @@ def test_links_with_noises_of_their_own_are_ordered_even_at_equal_weights():
 
 
 def test_eight_links_take_few_of_their_40320_orders(monkeypatch):
-    solved, real = [], solve.batch_problem
+    solved, real = [], solving.batch_problem
 
     def counting(net, problem, rows, streams):
         solved.append(len(rows))
         return real(net, problem, rows, streams)
 
-    monkeypatch.setattr(solve, "build_program", counting)
+    monkeypatch.setattr(solving, "batch_problem", counting)
     net = af.multiple_access([[1] * 8, [4]], 3)
     assert af.minimize_power(net, 0.5, starts=1, reorder=True).converged.all()
     assert 3 < sum(solved) < 3 * 80

@@ -1,18 +1,15 @@
-"""The default solver in cells with more links than antennas."""
+"""The default solver's starts: it never loses to a textbook design."""
 
 import json
 
 import numpy as np
 import problems
 import pytest
-from afrelay.auto.crowded import is_crowded
 from builders import SHARED
 from exhaustive import zero_forcing_rate
 from problems import cell
 
 import afrelay as af
-from afrelay.constrained.batched import batch_problem
-from afrelay.model.problem import checked, problem_rows
 
 
 def shared_families():
@@ -54,26 +51,6 @@ def test_three_pairs_of_two_antennas_align_their_interference():
     low, high = (af.maximize_rate(net, af.node_limits(net, power)) for power in (1e3, 1e4))
     assert ((high.rates > 3).sum(-1) == 3).all()
     assert (high.objective - low.objective).mean() > 2.5 * np.log(10)
-
-
-@pytest.mark.parametrize(
-    ("net", "weights", "expected"),
-    [
-        (af.broadcast([[4], [4], [2, 2, 2, 2]]), 1, False),
-        (af.b_mac([[4, 4], [2, 2], [2, 2]]), 1, False),
-        (af.multiple_access([[1] * 8, [2]]), 1, False),
-        (cell([[4], [1] * 4]), 1, False),
-        (cell([[4], [1] * 5]), 1, True),
-        (cell([[4], [1] * 5]), [1, 1, 0, 1, 1], False),
-        (cell([[4], [2] * 3]), 1, True),
-        (cell([[4], [2], [1] * 3]), 1, True),
-        (cell([[1] * 3, [2]]), 1, True),
-        (cell([[2] * 3, [2] * 3]), 1, True),
-    ],
-)
-def test_what_counts_as_crowded(net, weights, expected):
-    problem = checked(net, af.RateProblem(af.node_limits(net, 1), weights))
-    assert is_crowded(batch_problem(net, problem, problem_rows(net, problem), 1)).tolist() == [expected]
 
 
 def test_links_that_do_not_disturb_each_other_may_share_the_modes():
