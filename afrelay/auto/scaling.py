@@ -25,7 +25,7 @@ class Preconditioner(NamedTuple):
     blocks: Blocks
 
     def times(self, matrix: Array) -> Array:
-        """P X."""
+        """P X, for X (..., n, columns)."""
         return self.blocks.times(self.forward, matrix)
 
     def times_adjoint(self, matrix: Array) -> Array:
@@ -59,7 +59,7 @@ def _inverse_root(cost: Array, zero_budgets: Array, usable: Array) -> Array:
 
 
 def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
-    """P for each layer, before it is normalized."""
+    """P = Ŵ^(-1/2) for each layer, where Ŵ is the sum of its costs at the problem's typical prices."""
     topology, batch = problem.model.topology, len(problem.bounds)
     prices, zero_budget = problem.typical_prices(), problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
     result = []

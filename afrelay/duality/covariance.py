@@ -48,5 +48,5 @@ def reverse_links(hop: OneHop, factors: Array) -> ReverseLinks:
 
 
 def covariance_transformation(hop: OneHop, factors: Array) -> Array:
-    """The factors of Σ̂, which give the dual network at least the same rates at the same cost."""
+    """The factors (B, L, r, d) of Σ̂, which give the dual network at least the same rates at the same cost."""
     return reverse_links(hop, factors).reverse_factors(factors, hop.cost)

@@ -38,14 +38,12 @@ def scaling_matrix(network: BatchedNetwork, cost: Matrices, point: Point) -> Arr
     """A (B, Q + 1, Q + 1) of (33). The row of a hop that sends nothing is zero."""
     factors, precoders = point
     receivers, response = reverse_links(equivalent(network, cost, precoders), factors)
-    heard = np.stack([along(receivers, term) for term in noise_terms(network, precoders)], axis=1)  # (31)
-    charged = np.stack(
-        [along(factors, term) for term in cost_terms(network, cost, precoders)], axis=2
-    )  # (32)
-    flows = heard @ response @ charged  # (30)
+    noise_by_hop = np.stack([along(receivers, w) for w in noise_terms(network, precoders)], axis=1)  # (31)
+    cost_by_hop = np.stack([along(factors, w) for w in cost_terms(network, cost, precoders)], axis=2)  # (32)
+    flows = noise_by_hop @ response @ cost_by_hop  # (30)
     forwarded = forwarded_noise_cost(network, cost, precoders)
     flows[:, :-1, 1:] += forwarded
-    spent = charged.sum(1)  # P^tx: each hop pays for the signals, and for the noise that it forwards
+    spent = cost_by_hop.sum(1)  # P^tx: each hop pays for the signals, and for the noise that it forwards
     spent[:, 1:] += forwarded.sum(1)
     return ratio(flows, spent[..., None])
 

@@ -81,7 +81,7 @@ def stack_cluster(entry: Array, blocks: Blocks, rows: Realizations) -> Array:
 def stack_matrices(
     weighting: Weighting, sizes: list[int], topology: Topology, rows: Realizations
 ) -> Matrices:
-    """Noise or cost, for links whose nodes have these sizes."""
+    """Noise or cost for some realizations. The links' nodes have these sizes, and padding gets the identity."""
     links, relays = weighting._fitted(sizes, topology.clusters)
     stacked = stack_links([as_matrix(entry) for entry in links], rows) + diagonal_matrix(padding(sizes))
     clusters = zip(relays, topology.blocks[1:], strict=True)
@@ -189,13 +189,13 @@ class Layout:
         self.streams = streams
 
     def pack(self, point: Point) -> Array:
-        """The vector. Entries that mix two relays are dropped, which is the mask in (50)."""
+        """The vector (B, n). Entries that mix two relays are dropped, which is the mask in (50)."""
         parts = [part.reshape(len(part), -1) for part in (point.factors, *point.precoders)]
         vector = np.concatenate(parts, axis=1, dtype=complex)
         return vector if self._free is None else vector.take(self._free, axis=1)
 
     def unpack(self, vector: Array) -> Point:
-        """The point, which may be a view of the vector."""
+        """The point for a vector (B, n), of which it may be a view."""
         if self._free is not None:
             entries, vector = vector, np.zeros((len(vector), self._ends[-1]), complex)
             vector[:, self._free] = entries

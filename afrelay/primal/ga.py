@@ -63,7 +63,7 @@ def armijo_step(objective: Objective, state: State, block: int, settings: Settin
 
 
 def advance(objective: Objective, state: State, count: int, settings: Settings) -> State:
-    """Table I."""
+    """`count` rounds of Table I: an Armijo step on every T along (49), and then one on every F along (50)."""
     for left in reversed(range(count)):
         state = armijo_step(objective, state, SOURCES, settings, wanted=RELAYS)  # steps 1 and 2
         state = armijo_step(objective, state, RELAYS, settings, wanted=SOURCES if left else BOTH)  # 3 and 4

@@ -40,7 +40,7 @@ def prepare(
     seed: int,
     settings: Settings,
 ) -> tuple[Lagrangian, Array]:
-    """The objective for some realizations, and their packed starting point."""
+    """The objective for some realizations, and their packed starting point (B, n)."""
     topology, network = topology_of(net), stack_of(net, rows)
     costs, weights = cost_matrices([problem.cost], topology, rows), rows.pick(problem.weights, 1)
     require_bounded(costs, topology, "cost")
@@ -71,14 +71,14 @@ def iterate(
     for _ in range(iterations):
         after = algorithm.advance(part, take(state, active), 1, settings)
         count_step()
-        sound = np.isfinite(after.value) & np.isfinite(after.gradient).all(-1)
-        status[active[~sound]] = Status.FAILED  # such a realization keeps its last sound iterate
-        put(state, active[sound], take(after, np.flatnonzero(sound)))
-        counts[active[sound]] += 1
+        finite = np.isfinite(after.value) & np.isfinite(after.gradient).all(-1)
+        status[active[~finite]] = Status.FAILED  # such a realization keeps its last finite iterate
+        put(state, active[finite], take(after, np.flatnonzero(finite)))
+        counts[active[finite]] += 1
         values.append(state.value.copy())
         work.append(state.work.copy())
         errors.append(convergence_error(problem.model, state.gradient))
-        going = sound & (errors[-1][active] >= tolerance)
+        going = finite & (errors[-1][active] >= tolerance)
         if not going.any():
             break
         if not going.all():

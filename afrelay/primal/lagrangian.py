@@ -19,14 +19,14 @@ class Objective(Protocol):
     def model(self) -> SignalModel: ...
 
     def value(self, forward: ForwardPass, rows: Array | slice = ...) -> Array:
-        """The value, for a forward pass of these realizations."""
+        """The value (B,), for a forward pass of these realizations."""
 
     def gradient(self, forward: ForwardPass, wanted: int = ...) -> Array:
         """The packed gradient (B, n), over the `wanted` blocks at least."""
 
 
 class Lagrangian(NamedTuple):
-    """(37), for fixed multipliers."""
+    """(37) for fixed multipliers: Σₗ wₗ Iₗ − Σₙ λₙ spentₙ, with the weights w and the prices λ."""
 
     network: BatchedNetwork
     model: SignalModel
@@ -40,7 +40,7 @@ class Lagrangian(NamedTuple):
         return self.model.layout.pack(forward.gradient(self.weights, self.prices, wanted))
 
     def cost(self) -> Matrices:
-        """Ŵ."""
+        """Ŵ = Σₙ λₙ Ŵₙ, the one cost of (40)."""
         return priced_cost(self.model.costs, self.prices, self.model.topology)
 
 
@@ -85,7 +85,7 @@ def no_preparation(objective: Objective, state: State) -> State:
 
 
 def convergence_error(model: SignalModel, gradient: Array) -> Array:
-    """§V-A: the sum of the norms of the gradients over every Tₗ and F."""
+    """(B,): the error of §V-A, Σₗ ‖∇Tₗ‖ + Σ ‖∇F‖, from the packed gradient (B, n)."""
     factors, precoders = model.layout.unpack(gradient)
     return np.sqrt(row_power(factors).sum(-1)).sum(-1) + sum(np.sqrt(row_power(p).sum(-1)) for p in precoders)
 

@@ -39,7 +39,7 @@ def polite_water_fill(
 
 
 def reverse_factors(hop: OneHop, factors: Array, weights: Array) -> Array:
-    """The factors of Σ̂ = w (Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹): (45)."""
+    """The factors (B, L, r, d) of Σ̂ = w (Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹), (45), for T (B, L, t, d) and w (B, L)."""
     own = hop.own_channels() @ factors
     filters = solve_definite(hop.all_interference(factors), own)
     # By the inversion lemma Σ̂ = w U (I + T† Ȟ† U)⁻¹ U†, with U = Ω⁻¹ Ȟ T.
@@ -62,7 +62,7 @@ def water_fill_each_link(hop: OneHop, factors: Array, reverse: Array, weights: A
 
 
 def start(problem: Lagrangian, state: State) -> State:
-    """The first two lines of Table II."""
+    """The first two lines of Table II: the state, with the Σ̂ of (45) for its point."""
     factors, precoders = problem.model.layout.unpack(state.vector)
     reverse = reverse_factors(
         equivalent(problem.network, problem.cost(), precoders), factors, problem.weights
@@ -71,7 +71,7 @@ def start(problem: Lagrangian, state: State) -> State:
 
 
 def advance(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
-    """The loop of Table II."""
+    """`count` rounds of Table II: water-fill each Σ, step F up its gradient, and water-fill each Σ̂."""
     layout, cost, reverse = problem.model.layout, problem.cost(), state.reverse
     assert reverse is not None
     point = layout.unpack(state.vector)

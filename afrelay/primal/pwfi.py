@@ -17,16 +17,14 @@ def relay_powers(snr: Array, gain: Array) -> Array:
 
 
 def best_precoder(mac: BatchedNetwork, cost: Matrices, factors: Array, weight: Array) -> Array:
-    """(58): the relay pairs the strongest modes that it hears with the strongest that lead onward."""
-    interference = whitener(mac.noise.relays[0])
+    """F (B, n, n) of (58): the relay pairs the strongest modes that it hears with the strongest that lead onward."""
+    whiten = whitener(mac.noise.relays[0])
     priced = whitener(cost.relays[0] / weight[:, None, None])
     outgoing, gains, _ = svd(priced @ adjoint(whitener(mac.noise.links[:, 0]) @ mac.last[:, 0]))
-    snr, incoming = eigen(gram(interference[:, None] @ mac.first @ factors).sum(1))
+    snr, incoming = eigen(gram(whiten[:, None] @ mac.first @ factors).sum(1))
     modes = gains.shape[-1]
     amplitudes = np.sqrt(relay_powers(snr[:, :modes], gains**2))
-    return (
-        adjoint(priced) @ (outgoing * amplitudes[:, None, :]) @ adjoint(incoming[..., :modes]) @ interference
-    )
+    return adjoint(priced) @ (outgoing * amplitudes[:, None, :]) @ adjoint(incoming[..., :modes]) @ whiten
 
 
 def mac_iteration(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Array) -> Point:
@@ -58,7 +56,7 @@ def is_mac(network: BatchedNetwork) -> bool:
 
 
 def advance(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
-    """`count` iterations."""
+    """`count` iterations of (56) and (58): in the network itself if it is a MAC, and else in its dual."""
     layout, cost, weight = problem.model.layout, problem.cost(), problem.weights[:, 0]
     point, work = layout.unpack(state.vector), 2 * count
     if is_mac(problem.network):
