@@ -78,7 +78,7 @@ def first_multipliers(batched: BatchedProblem, forward: ForwardPass) -> Array:
     return np.where(gains > 0, gains, 1)[:, None] / (batched.bounds.shape[1] * batched.bounds)
 
 
-class Search(NamedTuple):
+class OuterLoop(NamedTuple):
     """The outer loop's state."""
 
     now: Iterate
@@ -91,7 +91,7 @@ class Search(NamedTuple):
     waited: Array  # updates of the multipliers since it was set
 
     @classmethod
-    def after(cls, first: Iterate, rate_floor: Array, rounds: int) -> "Search":
+    def after(cls, first: Iterate, rate_floor: Array, rounds: int) -> "OuterLoop":
         """The state after the first inner loop."""
         hessian, zero = first_hessian(first.slack, first.multipliers), np.zeros(len(rate_floor))
         return cls(first, hessian, zero + ALPHA, zero + 0, rate_floor, zero + rounds, zero + np.inf, zero + 0)
@@ -109,23 +109,23 @@ class Search(NamedTuple):
         return (now.residual < tolerance) & (now.gradient_norm < 10 * tolerance) & self.above_floor(now)
 
 
-def next_multipliers(search: Search, sign: int) -> Array:
+def next_multipliers(outer: OuterLoop, sign: int) -> Array:
     """Step 2: the multipliers to try."""
-    now = search.now
-    z = direction(search.hessian, now.slack, now.multipliers)
+    now = outer.now
+    z = direction(outer.hessian, now.slack, now.multipliers)
     if (lost := ~np.isfinite(z).all(-1)).any():  # J is singular to rounding
         z[lost] = direction(first_hessian(now.slack, now.multipliers), now.slack, now.multipliers)[lost]
-    z /= np.maximum(search.alpha * (z / now.multipliers).max(-1), 1)[:, None]  # none more than doubles
-    stepped = now.multipliers + (search.alpha * 0.5**search.halvings)[:, None] * z  # (41)
-    return choose(search.starts_again(), now.multipliers * RESTART_FACTOR**-sign, stepped)
+    z /= np.maximum(outer.alpha * (z / now.multipliers).max(-1), 1)[:, None]  # none more than doubles
+    stepped = now.multipliers + (outer.alpha * 0.5**outer.halvings)[:, None] * z  # (41)
+    return choose(outer.starts_again(), now.multipliers * RESTART_FACTOR**-sign, stepped)
 
 
-def step_rule(search: Search, trial: Iterate, patience: int) -> tuple[Search, Array]:
-    """Take or halve the step, once its inner loop has ended. Returns the search, and who moved."""
-    now, hessian, alpha, halvings, rate_floor, rounds, lowest, waited = search
+def step_rule(outer: OuterLoop, trial: Iterate, patience: int) -> tuple[OuterLoop, Array]:
+    """Take or halve the step, once its inner loop has ended. Returns the outer loop, and who moved."""
+    now, hessian, alpha, halvings, rate_floor, rounds, lowest, waited = outer
     passes = (trial.dual_value <= now.dual_value) | (halvings >= HALVINGS) | (trial.residual <= now.residual)
-    again = search.starts_again()
-    moved = again | (passes & search.above_floor(trial))
+    again = outer.starts_again()
+    moved = again | (passes & outer.above_floor(trial))
     updated = bfgs(hessian, trial.multipliers - now.multipliers, trial.slack - now.slack)
     updated = choose(again, first_hessian(trial.slack, trial.multipliers), updated)
     # Where the residual has stopped falling, the inner loops were too short, and their errors have shrunk α.
@@ -134,8 +134,8 @@ def step_rule(search: Search, trial: Iterate, patience: int) -> tuple[Search, Ar
     lowest = np.where((waited == 0) | stuck, trial.residual, lowest)
     rounds = np.where(stuck & (rounds < LONGEST), np.minimum(LENGTHENING * rounds, LONGEST), rounds)
     alpha = np.where(again | stuck, ALPHA, (1 - BETA) * alpha + BETA * alpha * 0.5**halvings)
-    onward = Search(trial, updated, alpha, 0 * halvings, rate_floor, rounds, lowest, waited * ~stuck)
-    return choose(moved, onward, search._replace(halvings=halvings + 1)), moved
+    onward = OuterLoop(trial, updated, alpha, 0 * halvings, rate_floor, rounds, lowest, waited * ~stuck)
+    return choose(moved, onward, outer._replace(halvings=halvings + 1)), moved
 
 
 def lldm(
@@ -161,10 +161,10 @@ def lldm(
 
     def outer_step(index: Array, trial: Iterate) -> None:
         """Judge the inner loops that have ended, and prepare the next."""
-        part, moved = step_rule(take(search, index), trial, settings.patience)
+        part, moved = step_rule(take(outer, index), trial, settings.patience)
         if first[index].any():  # no step led to these
-            part = choose(first[index], Search.after(trial, part.rate_floor, settings.inner_rounds), part)
-        put(search, index, part)
+            part = choose(first[index], OuterLoop.after(trial, part.rate_floor, settings.inner_rounds), part)
+        put(outer, index, part)
         monitor.record_best(index[moved & ~first[index]])
         # An inner loop that was cut short is carried on, even if its step was refused.
         unfinished = (trial.gradient_norm > goal[index]) & part.above_floor(trial)
@@ -179,12 +179,12 @@ def lldm(
         monitor.charge(index, begun.work)
 
     unsolved = iterate(np.arange(count), np.full(count, np.inf))
-    search = Search.after(unsolved, RATE_FLOOR * forward.rates.sum(-1), settings.inner_rounds)
+    outer = OuterLoop.after(unsolved, RATE_FLOOR * forward.rates.sum(-1), settings.inner_rounds)
     first, rounds = np.ones(count, bool), np.zeros(count, int)
-    while len(active := monitor.running(search.converged(tolerance), np.isfinite(monitor.score) | first)):
+    while len(active := monitor.running(outer.converged(tolerance), np.isfinite(monitor.score) | first)):
         norm = inner_round(algorithm.advance, problem, state, settings, monitor, active)  # step 1
         rounds[active] += 1
-        ended = ~(norm > goal[active]) | (rounds[active] >= search.rounds[active])
+        ended = ~(norm > goal[active]) | (rounds[active] >= outer.rounds[active])
         ended |= ~monitor.within_budget(active)
         scored = active[ended | monitor.due_for_scoring(active)]
         monitor.score_designs(scored, state.vector[scored])
@@ -193,6 +193,6 @@ def lldm(
         yield
     monitor.record_best(np.arange(count))
     status = statuses(count, Status.OUT_OF_WORK)
-    status[search.now.residual < tolerance] = Status.NOT_STATIONARY
-    status[search.converged(tolerance)] = Status.CONVERGED
-    return Outcome(monitor.best, search.now.multipliers, search.now.residual, status)
+    status[outer.now.residual < tolerance] = Status.NOT_STATIONARY
+    status[outer.converged(tolerance)] = Status.CONVERGED
+    return Outcome(monitor.best, outer.now.multipliers, outer.now.residual, status)

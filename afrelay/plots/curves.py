@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import CARETUPBASE
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, StrMethodFormatter
 
 from afrelay.plots.style import WIDTH, MethodStyle, method_styles, plot_style
@@ -59,17 +60,6 @@ def use_log_scale(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
 
 
-def _lower_bounds(axes: Axes, rows: list[Row], table: Sequence[Row], styles: dict[str, MethodStyle]) -> bool:
-    """Put an arrow on each time that is a lower bound."""
-    short = {(row.method, row.x) for row in table if row.metric == "reached" and row.mean < ARRIVED}
-    marked = [row for row in rows if (row.method, row.x) in short]
-    for row in marked:
-        color = styles[row.method].color
-        arrow = {"arrowstyle": "<-", "color": color, "shrinkA": 0, "shrinkB": 2, "lw": 1}
-        axes.annotate("", (row.x, row.mean), (0, 15), textcoords="offset points", arrowprops=arrow)
-    return bool(marked)
-
-
 def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
     """A line with its 95% band for each method."""
     rows, most = rows_for(table, metric), max(row.count for row in table)
@@ -77,9 +67,7 @@ def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, 
     for number, method in enumerate(methods):
         look = styles[method]
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
-        staggered = (
-            (0.12 * number / len(methods), 0.12) if len(x) > 15 else None
-        )  # by distance along the line
+        staggered = (0.12 * number / len(methods), 0.12) if len(x) > 15 else None
         axes.plot(x, mean, markevery=staggered, mfc="none", **look.line())
         floor = mean / 10 if metric in LOGARITHMIC else -np.inf  # a log axis cannot reach zero
         axes.fill_between(x, np.maximum(low, floor), high, color=look.color, alpha=0.15, linewidth=0)
@@ -92,10 +80,10 @@ def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, 
     lost = "not repairable" if metric in LABELS else "not finite"
     notes = [f"{styles[r.method].label} at {r.x:g}: {most - r.count} {lost}" for r in short]
     axes.text(0.03, 0.97, "\n".join(notes), transform=axes.transAxes, va="top", fontsize=7)
-    if metric == "cpu_seconds" and _lower_bounds(axes, rows, table, styles):
-        axes.set_ylim(top=1.5 * axes.get_ylim()[1])
+    unfinished = {(row.method, row.x) for row in table if row.metric == "reached" and row.mean < ARRIVED}
+    if metric == "cpu_seconds" and (bounds := [(r.x, r.mean) for r in rows if (r.method, r.x) in unfinished]):
         label = f"Lower bound: under {ARRIVED:.0%} arrived"
-        axes.plot([], [], marker=r"$\uparrow$", markersize=8, color="0.3", linestyle="", label=label)
+        axes.plot(*np.transpose(bounds), marker=CARETUPBASE, color="0.3", linestyle="", label=label)
 
 
 def plot(

@@ -127,7 +127,7 @@ def iterate(residual=1.0, sum_rate=1.0):
 
 
 def search(**changes):
-    first = lldm.Search.after(iterate(), rate_floor=np.array([0.25]), rounds=2)
+    first = lldm.OuterLoop.after(iterate(), rate_floor=np.array([0.25]), rounds=2)
     return first._replace(**{name: value + 0 * getattr(first, name) for name, value in changes.items()})
 
 
