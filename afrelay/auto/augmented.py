@@ -135,7 +135,7 @@ def evaluate(
     )
 
 
-def _evaluate_trial(
+def evaluate_trial(
     problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals, penalties: Array
 ) -> Evaluation:
     """`evaluate`. In a valley, a second pass tries the floor below the point, and the lower of the two is kept."""
@@ -246,7 +246,7 @@ def minimize(
         step = along_valley(here.steep, memory.apply(here.gradient))
         length = np.fmin(length, MAX_STEP / _norm(step))
         step *= (-length * ~renew)[:, None]
-        there = _evaluate_trial(problem, scaling, here.variables + step, duals, penalties)
+        there = evaluate_trial(problem, scaling, here.variables + step, duals, penalties)
         taken, factor = _judge_step(here, there, step, memory, iteration)
         length = np.where(renew | (factor == 0), 1, length * factor)
         if len(refused := (~(taken | renew)).nonzero()[0]):

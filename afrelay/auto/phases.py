@@ -11,6 +11,7 @@ from afrelay.auto.augmented import (
     Evaluation,
     Observer,
     StoppingRule,
+    evaluate_trial,
     minimize,
 )
 from afrelay.auto.certificate import certify, scaled_variables
@@ -150,6 +151,12 @@ def _conclude(
         shrinkage = ratio(duals.unit, _unit(problem, layout.pack(point)))
         elasticities, fading = elasticities * shrinkage[:, None], _fading_away(problem, here, shrinkage)
     found = certify(problem, preconditioners, point, elasticities)
+    if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again
+        around, variables = scaled_variables(problem, preconditioners, layout.unpack(found.vector))
+        latest = duals._replace(elasticities=here.estimate)
+        floor = evaluate_trial(problem, around, variables, latest, duals.penalties())
+        again = certify(problem, preconditioners, _point(problem, around, floor.variables), elasticities)
+        found = choose(in_valley & again.feasible & (again.residual < found.residual), again, found)
 
     residual, stationary = found.residual, (found.residual <= tolerance) & found.feasible
     ended = layout.unpack(here.variables.view(complex))
