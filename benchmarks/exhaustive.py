@@ -1,6 +1,7 @@
-"""Zero-forcing with the best of all sets of users. It uses nothing of the package but a network's arrays.
+"""Zero-forcing with the best of all sets of users, or of all alignments.
 
-The networks have unit noise, at most one relay, and the same power at each node.
+It uses nothing of the package but a network's arrays. The networks have unit noise, at most one relay, and the same
+power at each node.
 """
 
 from collections.abc import Iterator
@@ -72,6 +73,26 @@ def _relayed(net: af.Network, weights: np.ndarray, power: float) -> float:
     return best
 
 
+def _aligned(channel: np.ndarray, power: float) -> float:
+    """Cadambe and Jafar's closed form for three pairs, with each choice of half the eigenvectors, at equal powers."""
+    h, inv = [np.hsplit(row, 3) for row in np.vsplit(channel, 3)], np.linalg.inv
+    size, best = len(channel) // 3, 0.0
+    vectors = np.linalg.eig(inv(h[2][0]) @ h[2][1] @ inv(h[0][1]) @ h[0][2] @ inv(h[1][2]) @ h[1][0])[1]
+    for chosen in combinations(range(size), size // 2):
+        first = vectors[:, chosen]
+        spans = first, inv(h[2][1]) @ h[2][0] @ first, inv(h[1][2]) @ h[1][0] @ first
+        beams = [np.linalg.qr(span).Q * np.sqrt(power / len(chosen)) for span in spans]
+        heard = np.array(
+            [[g @ beam @ (g @ beam).conj().T for g, beam in zip(row, beams, strict=True)] for row in h]
+        )
+        total = np.eye(size) + heard.sum(1)
+        best = max(
+            best,
+            np.sum(np.linalg.slogdet(total)[1] - np.linalg.slogdet(total - heard[range(3), range(3)])[1]),
+        )
+    return best
+
+
 def zero_forcing_rate(net: af.Network, limits: list[af.Limit], weights: np.ndarray) -> float:
     """The weighted sum rate of one realization."""
     power = float(limits[0].budget)
@@ -79,4 +100,6 @@ def zero_forcing_rate(net: af.Network, limits: list[af.Limit], weights: np.ndarr
         return _relayed(net, weights, power)
     if len(net.antennas[0]) == 1:
         return _downlink(net.channels[0], net.antennas[1], weights, power)
+    if len(net.antennas[1]) == 3 and net.antennas[1][0] > 1:
+        return _aligned(net.channels[0], power)
     return (_uplink if len(net.antennas[1]) == 1 else _pairs)(net.channels[0], weights, power)

@@ -8,14 +8,34 @@ import numpy as np
 import afrelay as af
 from afrelay.model.rayleigh import complex_normal
 
-Posed = tuple[af.Network, dict[str, Any]]  # a network, and the arguments of maximize_rate or minimize_power
+Posed = tuple[af.Network, dict[str, Any]]  # a network, and the arguments of a solver
 Generator = np.random.Generator
+SOLVERS = {  # by the first of these arguments that is given
+    "utility": "maximize_utility",
+    "shares": "maximize_min_rate",
+    "rates": "minimize_power",
+    "limits": "maximize_rate",
+}
 
 
 def solve(posed: Posed, **options: Any) -> af.Result:
-    """P1 or P2, whichever was posed."""
+    """Whichever problem was posed."""
     net, arguments = posed
-    return (af.maximize_rate if "limits" in arguments else af.minimize_power)(net, **arguments, **options)
+    name = next(name for key, name in SOLVERS.items() if key in arguments)
+    return getattr(af, name)(net, **arguments, **options)
+
+
+def beyond_p1_and_p2(net: af.Network, limits: list[af.Limit]) -> dict[str, dict[str, Any]]:
+    """The arguments of five more cases of (36). Their least rates are 90% of what some design reaches."""
+    least = 0.9 * af.maximize_min_rate(net, limits, starts=1, max_work=50).rates
+    problems = {
+        "sum rate with least rates": {"min_rates": least},
+        "least power within limits": {"rates": least},
+        "max-min": {"shares": 1.0},
+        "proportional fairness": {"utility": lambda rates, power: np.log(rates).sum(-1)},
+        "energy efficiency": {"utility": lambda rates, power: rates.sum(-1) / (power + 10)},
+    }
+    return {name: arguments | {"limits": limits} for name, arguments in problems.items()}
 
 
 def definite(rng: Generator, size: int) -> np.ndarray:
@@ -190,6 +210,42 @@ def _crowded(antennas: list[list[int]], unequal: bool = False) -> Callable[[Gene
     return pose
 
 
+def _at(antennas: list[list[int]], decibels: float) -> Callable[[Generator], Posed]:
+    def pose(rng: Generator) -> Posed:
+        net = cell(antennas, seed=int(rng.integers(2**31)))
+        return net, {"limits": af.node_limits(net, 10 ** (decibels / 10)), "weights": np.ones(len(net.links))}
+
+    return pose
+
+
+def _general(name: str, hops: int) -> Callable[[Generator], Posed]:
+    def pose(rng: Generator) -> Posed:
+        net, arguments = _nodes(rng, network(rng, hops))
+        return net, beyond_p1_and_p2(net, **arguments)[name]
+
+    return pose
+
+
+EVERYDAY = {
+    "downlink 4×4, 20 dB": _at([[4], [1] * 4], 20),
+    "downlink 4×4, 40 dB": _at([[4], [1] * 4], 40),
+    "downlink 8×8, 30 dB": _at([[8], [1] * 8], 30),
+    "downlink 4×(2, 2), 30 dB": _at([[4], [2] * 2], 30),
+    "relay 4×4×4, 30 dB": _at([[4], [4], [1] * 4], 30),
+    "relay 8×8×4, 20 dB": _at([[8], [8], [1] * 4], 20),
+    "three 4×4 pairs, 40 dB": _at([[4] * 3, [4] * 3], 40),
+}
+GENERAL = {
+    f"{name}, {hops} hops": _general(name, hops)
+    for name in (
+        "sum rate with least rates",
+        "least power within limits",
+        "max-min",
+        "proportional fairness",
+        "energy efficiency",
+    )
+    for hops in (2, 3)
+}
 CROWDED = {
     "downlink, 4 antennas, 10 users": _crowded([[4], [1] * 10]),
     "downlink, unequal users": _crowded([[3], [1] * 8], unequal=True),
@@ -232,6 +288,12 @@ KINDS: dict[str, Callable[[Generator], Posed]] = {
     **CROWDED,
     "direct link": _bypassed(lambda rng: _nodes(rng, network(rng))),
     "P2: direct link": _bypassed(_targets(0.3, 2)),
+    "P2: three 2×2 pairs": lambda rng: (
+        cell([[2] * 3, [2] * 3], seed=int(rng.integers(2**31))),
+        {"rates": 6.0},
+    ),
+    **EVERYDAY,
+    **GENERAL,
 }
 
 

@@ -1,6 +1,7 @@
-"""How close the default solver comes to the best of many SLSQP starts; in crowded cells, to exhaustive zero-forcing."""
+"""How close the default solver comes to the best of many SLSQP starts, and to the best textbook design."""
 
 import argparse
+from functools import lru_cache
 
 import numpy as np
 import problems
@@ -8,100 +9,109 @@ from exhaustive import zero_forcing_rate
 from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
-from afrelay.auto.scaling import preconditioners_for, scale_around
+from afrelay.auto.augmented import forward_at, scaled_gradient
+from afrelay.auto.certificate import scaled_variables
+from afrelay.auto.scaling import preconditioners_for
 from afrelay.auto.starts import scaled_to_constraints
-from afrelay.constrained.batched import BatchedProblem, batch_problem, gradient, measure
+from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
 from afrelay.constrained.repair import repaired
 from afrelay.model.batch import take
 from afrelay.model.network import topology_of
-from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_rows
+from afrelay.model.problem import problem_rows
 from afrelay.model.rayleigh import complex_normal
-from afrelay.model.signal_model import ForwardPass
 
-STARTS = (1, 4, 8)
+TEXTBOOK = problems.EVERYDAY | problems.CROWDED  # here random starts miss the best users
 
 
-def slsqp(batched: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> float:
-    """The score from one Gaussian start, in which links get very unequal powers if `lopsided`.
+def slsqp(problem: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> float:
+    """f from one Gaussian start, in which links get very unequal powers if `lopsided`; −∞ if it is not feasible.
 
-    SLSQP works in the default solver's scaled variables, so that units do not hold it back.
+    SLSQP works in the default solver's scaled variables, so that units do not hold it back. The last variable is the
+    t of max-min, as a multiple of the start's, and is idle in other problems.
     """
     layout, preconditioners, counted = (
-        batched.model.layout,
-        preconditioners_for(batched),
-        batched.bounds[0] > 0,
+        problem.model.layout,
+        preconditioners_for(problem),
+        problem.bounds[0] > 0,
     )
     point = scaled_to_constraints(
-        batched, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size)))
+        problem, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size)))
     )
-    if lopsided and not batched.has_targets:
+    if lopsided and not problem.has_targets:
         shares = rng.random((point.factors.shape[1], 1, 1)) ** 3
         point = point._replace(factors=point.factors * shares / shares.max())
-    scaling, variables = scale_around(batched, preconditioners, point)
-    size = abs(measure(batched, ForwardPass(batched.model, point))[0][0])
-    if size < 1e-24:
+    scaling, variables = scaled_variables(problem, preconditioners, point)
+    forward = forward_at(problem, scaling, variables)
+    objective = problem.evaluate(forward)[0]
+    if (unit := problem.unit(forward, objective)[0]) < 1e-24:
         return 0.0
-    rows = np.diag(1 / np.r_[size, np.where(counted, batched.bounds[0], 1)])[np.r_[True, counted]]
-    copies, scalings = take((batched, scaling), np.zeros(len(rows), int))
-    last: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+    bounds, proportional = problem.bounds_at(objective)[0], problem.definition.proportional
+    rows = np.diag(1 / np.r_[unit, np.where(counted, bounds, 1)])[np.r_[True, counted]]
+    over_t = proportional * np.r_[1, -1.0 * (problem.senses[counted] < 0)]
+    copies, scalings = take((problem, scaling), np.zeros(len(rows), int))
 
-    def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @lru_cache(1)
+    def evaluate(key: bytes) -> tuple[np.ndarray, np.ndarray]:
         """The objective and the constraints, and all their gradients from one batch."""
-        if (key := x.tobytes()) not in last:
-            forward = ForwardPass(
-                copies.model, scalings.point(layout.unpack(np.tile(x.view(complex), (len(rows), 1))))
-            )
-            slopes = scalings.pull_back(layout.unpack(gradient(copies, forward, rows[:, 0], rows[:, 1:])))
-            last.clear()
-            last[key] = (
-                (np.column_stack(measure(copies, forward)) * rows).sum(1),
-                layout.pack(slopes).view(float),
-            )
-        return last[key]
+        x = np.frombuffer(key)
+        forward = forward_at(copies, scalings, np.tile(x[:-1], (len(rows), 1)))
+        objective, values = (part[0] for part in copies.evaluate(forward))
+        levels = (
+            rows
+            @ np.r_[unit if proportional else problem.sign * objective, problem.senses * (bounds - values)]
+        )
+        slopes = scaled_gradient(
+            scalings, forward, *copies.weights_and_prices(forward, rows[:, 0], rows[:, 1:])
+        )
+        return levels + over_t * (x[-1] - 1), np.column_stack([slopes, over_t])
 
     found = minimize(
-        lambda x: -evaluate(x)[0][0],
-        layout.pack(variables).view(float)[0],
-        jac=lambda x: -evaluate(x)[1][0],
+        lambda x: -evaluate(x.tobytes())[0][0],
+        np.r_[variables[0], 1],
+        jac=lambda x: -evaluate(x.tobytes())[1][0],
         constraints={
             "type": "ineq",
-            "fun": lambda x: evaluate(x)[0][1:],
-            "jac": lambda x: evaluate(x)[1][1:],
+            "fun": lambda x: evaluate(x.tobytes())[0][1:],
+            "jac": lambda x: evaluate(x.tobytes())[1][1:],
         },
         method="SLSQP",
         options={"maxiter": 500, "ftol": 1e-7},
     )
-    return repaired(batched, layout.pack(scaling.point(layout.unpack(found.x.view(complex)[None]))))[1][0]
+    forward = forward_at(problem, scaling, found.x[None, :-1].copy())
+    as_found = (
+        problem.sign * problem.evaluate(forward)[0][0] if feasible(problem, forward, 1e-5)[0] else -np.inf
+    )
+    return max(as_found, repaired(problem, layout.pack(forward.point))[1][0])
 
 
-def reference(kind: str, index: int, seed: int, starts: int) -> float:
-    """The best objective of several SLSQP starts, or of zero-forcing where random starts miss the best users."""
+def compare(kind: str, index: int, seed: int, peer_starts: int) -> list[tuple[float, bool, int]]:
+    """For one start and for the default: the share of the reference reached, whether it converged, and the work."""
     np.seterr(all="ignore")  # SLSQP tries points that overflow
-    net, arguments = problems.draw(kind, index, seed)
-    if kind in problems.CROWDED:
-        return zero_forcing_rate(net, **arguments)
-    problem = checked(net, (RateProblem if "limits" in arguments else PowerProblem)(**arguments))
-    batched = batch_problem(net, problem, problem_rows(net, problem), topology_of(net).streams)
-    rng = np.random.default_rng([seed, index])
-    return batched.sign * max(slsqp(batched, rng, lopsided=bool(start % 2)) for start in range(starts))
-
-
-def compare(kind: str, index: int, seed: int, best: float) -> list[tuple[float, bool, int]]:
-    """For each number of starts: the share of the reference reached, whether it converged, and the work."""
-    posed, rows = problems.draw(kind, index, seed), []
-    for starts in STARTS:
-        result = problems.solve(posed, starts=starts)
-        low, high = (result.objective, best) if "limits" in posed[1] else (best, result.objective)
-        credited = low < high or kind in problems.CROWDED  # beating SLSQP earns nothing
-        rows.append((low / high if credited else 1.0, result.converged, result.work))
-    return rows
+    net, arguments = posed = problems.draw(kind, index, seed)
+    results = [problems.solve(posed, starts=starts) for starts in (1, None)]
+    problem = results[0].problem
+    if kind in TEXTBOOK:
+        shares = np.array([result.objective for result in results]) / zero_forcing_rate(net, **arguments)
+    else:
+        batched = batch_problem(net, problem, problem_rows(net, problem), topology_of(net).streams)
+        rng = np.random.default_rng([seed, index])
+        best = problem.sign * max(
+            slsqp(batched, rng, lopsided=bool(start % 2)) for start in range(peer_starts)
+        )
+        found = np.array([result.objective for result in results])
+        # Proportional fairness may be negative, so it is compared by the geometric mean of the rates.
+        shares = np.exp((found - best) / len(net.links)) if "proportional" in kind else found / best
+        shares = np.fmin(shares**problem.sign, 1) * [
+            result.converged for result in results
+        ]  # no credit beyond it
+    return [(share, result.converged, result.work) for share, result in zip(shares, results, strict=True)]
 
 
 def main() -> None:
     """Print a row for each kind."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=10, help="of each kind")
-    parser.add_argument("--peer-starts", type=int, default=16)
+    parser.add_argument("--peer-starts", type=int, help="of SLSQP; the default is 16, and 8 beyond P1 and P2")
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--jobs", type=int, default=-1, help="processes; the default is one for each core")
     parser.add_argument(
@@ -112,22 +122,23 @@ def main() -> None:
         parser.error(f"no kind has {unknown[0]!r} in its name. The kinds are: {'; '.join(problems.KINDS)}")
     kinds = [kind for kind in problems.KINDS if any(text in kind for text in options.kinds)]
 
-    def one(kind: str, index: int) -> list[tuple[float, bool, int]]:
-        return compare(kind, index, options.seed, reference(kind, index, options.seed, options.peer_starts))
-
-    for title, crowded in (("Kind", False), ("Crowded kind", True)):
-        if not (listed := [kind for kind in kinds if (kind in problems.CROWDED) == crowded]):
+    for title, group in (
+        ("Kind", problems.KINDS.keys() - TEXTBOOK.keys() - problems.GENERAL.keys()),
+        ("Problem", problems.GENERAL),
+        ("Everyday or crowded kind", TEXTBOOK),
+    ):
+        if not (listed := [kind for kind in kinds if kind in group]):
             continue
-        header = [title, *(f"{n} start{'s' * (n > 1)}" for n in STARTS), *["Worst draw"] * crowded]
-        header += ["Not converged", "Work, one start"]
-        print(f"| {' | '.join(header)} |\n" + "|---" * len(header) + "|")
+        print(f"| {title} | One start | Default | Worst draw | Not converged | Work |\n" + "|---" * 6 + "|")
         for kind in listed:
-            found = np.array(
-                Parallel(options.jobs)(delayed(one)(kind, index) for index in range(options.problems))
+            starts = options.peer_starts or (8 if kind in problems.GENERAL else 16)
+            tasks = (delayed(compare)(kind, index, options.seed, starts) for index in range(options.problems))
+            shares, converged, work = np.array(Parallel(options.jobs)(tasks)).T
+            cells = [f"{share:.1%}" for share in (*shares.mean(1), shares[1].min())]
+            print(
+                f"| {kind} | {' | '.join(cells)} | {(converged[1] == 0).sum()} | {work[1].mean():.0f} |",
+                flush=True,
             )
-            shares = [*found[..., 0].mean(0), *[found[:, -1, 0].min()] * crowded]
-            cells = [kind, *(f"{share:.1%}" for share in shares), str((found[..., 1] == 0).sum())]
-            print(f"| {' | '.join(cells)} | {found[:, 0, 2].mean():.0f} |", flush=True)
         print()
 
 

@@ -125,7 +125,9 @@ def test_an_mmse_relay_filters_what_it_hears_and_regularizes_what_it_sends():
     assert design.precoders[0] == pytest.approx(precoder * np.sqrt(50 / spent))
 
 
-@pytest.mark.parametrize("kind", [k for k in problems.KINDS if "P2" not in k and "all-zero" not in k])
+@pytest.mark.parametrize(
+    "kind", [k for k in problems.KINDS if "P2" not in k and "all-zero" not in k and k not in problems.GENERAL]
+)
 def test_each_design_is_on_its_limits(kind):
     net, arguments = problems.draw(kind, 0, seed=1)
     for name in NAMES if max(net.antennas[0] + net.antennas[-1]) > 1 else NAMES[:2]:

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import problems
 import pytest
-from builders import SHARED
+from builders import SHARED, normal, random_network, with_direct
 from exhaustive import zero_forcing_rate
 from problems import cell
 
@@ -82,3 +82,70 @@ def test_more_starts_are_never_worse_and_a_given_design_comes_first():
     given, both = (af.maximize_rate(net, limits, initial=poor, starts=n).objective for n in (1, 2))
     assert given.mean() < 0.97 * found[0].mean()
     assert (both >= found[0] * (1 - 1e-6)).all()
+
+
+def best_baseline(net, limits, weights):
+    rates = []
+    for name in ("naive", "svd", "zero-forcing", "mmse"):
+        try:
+            rates.append(net.rates(af.baseline(net, limits, name, weights)) @ weights)
+        except ValueError as error:
+            if "does not fit" not in str(error):
+                raise
+    return np.max(rates, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_no_draw_ends_below_a_baseline(seed):
+    # The promise does not wait for convergence, so a short run tests it as well as a long one.
+    rng = np.random.default_rng(seed)
+    cells = [[[4], [1] * 4], [[3], [3], [1] * 4], [[2] * 3, [3], [4]], [[2] * 3, [2] * 3]]
+    net = cell(cells[seed // 2 % 4], seed=seed) if seed % 2 else random_network(rng, 1 + seed % 3)[0]
+    net = with_direct(rng, net) if net.hops > 1 and seed % 5 == 0 else net
+    powers = 10 ** (np.array([-10, 10, 30, 50]) / 10)
+    kinds = [af.node_limits, af.antenna_limits, af.hop_limits]
+    limits = [af.Limit(limit.cost, powers * rng.uniform(0.5, 1)) for limit in kinds[seed % 3](net, 1)]
+    limits += af.interference_limit(net, 0, normal(rng, sum(net.antennas[0])), powers / 10) * (seed % 4 == 0)
+    weights = rng.uniform(0.3, 2, len(net.links))
+    result = af.maximize_rate(net, limits, weights, max_work=[150, 3][seed % 7 == 0])
+    assert (net.rates(result.design) @ weights >= best_baseline(net, limits, weights) * (1 - 1e-9)).all()
+    assert (result.spent <= np.transpose([limit.budget for limit in limits]) * (1 + 1e-6)).all()
+
+
+def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance():
+    net = cell([[4], [4]], realizations=10)
+    limits = af.node_limits(net, 10)
+    result = af.maximize_rate(net, limits)
+    assert result.converged.all()
+    assert (result.objective >= best_baseline(net, limits, np.ones(1)) * (1 - 1e-9)).all()
+
+
+@pytest.mark.skipif(
+    not (SHARED / "everyday").is_dir(), reason="the everyday networks are not beside the checkout"
+)
+def test_everyday_networks():
+    for name, family in json.loads((SHARED / "everyday/index.json").read_text()).items():
+        with np.load(SHARED / f"everyday/{name}.npz") as file:
+            net = af.Network([file[f"H{q}"] for q in range(len(file))], family["antennas"], family["links"])
+        result = af.maximize_rate(net, af.node_limits(net, family["budgets"]))
+        shares = result.objective / family["textbook"]
+        assert result.converged.all(), name
+        assert shares.mean() >= 0.975 if "pairs" in name else shares.min() >= 0.995, name
+
+
+def test_many_starts_cost_less_than_half_as_many_runs():
+    net = af.broadcast([[4], [4], [2, 2, 2, 2]], realizations=5)
+    one, twelve = (af.maximize_rate(net, af.node_limits(net, 10), starts=n).work.sum() for n in (1, 12))
+    assert one < twelve < 6 * one
+
+
+def test_users_at_nearly_one_angle_get_the_least_power():
+    # The problem is convex, and the fixed point of uplink-downlink duality solves it.
+    angles = np.radians([20.5, 42.4, -31.2, 45.3, 42.7, -55.2, 23.8, -57.2])
+    channel, uplink = np.exp(1j * np.pi * np.outer(np.sin(angles), np.arange(8))), np.ones(8)
+    for _ in range(500):
+        heard = np.eye(8) + channel.conj().T * uplink @ channel
+        uplink = 1 / (1.1 * np.diag(channel @ np.linalg.solve(heard, channel.conj().T)).real)
+    result = af.minimize_power(problems.with_channels(cell([[8], [1] * 8]), [channel]), np.log(11))
+    assert result.converged
+    assert result.objective == pytest.approx(uplink.sum(), rel=1e-5)
