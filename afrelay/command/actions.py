@@ -1,12 +1,9 @@
 """What the subcommands do: run notebooks, and publish what each one wrote."""
 
-import json
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from afrelay.atomic import atomic_write
 from afrelay.command import CommandError, catalog, claims_table, needs, record, values
 from afrelay.command.agreement import compare
 from afrelay.command.catalog import Notebook
@@ -26,7 +23,7 @@ To leave them alone next time, add OUT=results to make, or --out results to the 
 def make_figures(
     notebooks: list[Notebook], options: Mapping[str, Any], settings: list[str], out: Path
 ) -> None:
-    """Run each notebook with those of `options` and `settings` that it declares, then print a summary."""
+    """Run each notebook with those of `options` and `settings` that it declares, then publish them all."""
     declared = {name: value for notebook in notebooks for name, value in notebook.parameters.items()}
     given = {**options, **values.parse(settings, declared)}
     try:
@@ -39,25 +36,34 @@ def make_figures(
     folder = Folder(out)
     with folder.held():
         # Read first, so that a file that cannot be updated is refused before the work.
-        for name in claims_table.COLUMNS:
-            claims_table.read(out / name, name)
-        record.read(out / record.FILE)
-        verdicts: list[claims_table.Claim] = []
-        earlier, comparisons, departures = verdicts.copy(), {}, set()
-        try:
-            with closing(side_by_side(notebooks, given, folder)) as finished:
-                for notebook, staged in finished:
-                    rows, replaced, comparisons[notebook] = _publish_figure(notebook, staged, given, folder)
-                    verdicts, earlier = verdicts + rows, earlier + replaced
-                    departures |= _departures(notebook, given)
-            print(f"\nWrote {', '.join(notebook.name for notebook in notebooks)} to {out}")
-            if lines := [f"  {each.name}: {comparisons[each]}" for each in notebooks if comparisons[each]]:
-                print("Against the numbers that this run replaces, times aside:", *lines, sep="\n")
-            if verdicts:
-                print(*claims_table.summary(verdicts), *claims_table.changes(earlier, verdicts), sep="\n")
-        finally:
-            if departures and out.resolve() == (catalog.FOLDER.parent / "figures").resolve():
-                print(_HOW_TO_RESTORE.format(", ".join(sorted(departures))))
+        old_tables = {name: claims_table.read(out / name, name) for name in claims_table.COLUMNS}
+        old_entries = record.read(out / record.FILE)
+        staged = side_by_side(notebooks, given, folder)
+
+        entries = {each.stem: record.entry(each.parameters, given) for each in notebooks}
+        files = {record.FILE: record.encoded(old_entries | entries)}
+        tables = {}
+        for name, old_rows in old_tables.items():
+            parts = [part for stem in entries if (part := staged.pop(f"{stem}.{name}", None))]
+            tables[name] = [row for part in parts for row in claims_table.read(part, name)]
+            if parts:
+                files[name] = claims_table.merged(old_rows, tables[name], name)
+        comparisons = [
+            f"  {each.name}: {_comparison(out, table, old_entries.get(each.stem, {}), entries[each.stem])}"
+            for each in notebooks
+            if (table := staged.get(f"{each.stem}.csv"))
+        ]
+        folder.publish({**staged, **files})
+
+        print(f"\nWrote {', '.join(notebook.name for notebook in notebooks)} to {out}")
+        if comparisons:
+            print("Against the numbers that this run replaces, times aside:", *comparisons, sep="\n")
+        if verdicts := tables[claims_table.FILE]:
+            changes = claims_table.changes(old_tables[claims_table.FILE], verdicts)
+            print(*claims_table.summary(verdicts), *changes, sep="\n")
+        departures = {departure for notebook in notebooks for departure in _departures(notebook, given)}
+        if departures and out.resolve() == (catalog.FOLDER.parent / "figures").resolve():
+            print(_HOW_TO_RESTORE.format(", ".join(sorted(departures))))
 
 
 def run_notebook(notebook: Notebook, settings: list[str], out: Path) -> None:
@@ -88,42 +94,9 @@ def _departures(notebook: Notebook, given: Mapping[str, Any]) -> set[str]:
     }
 
 
-def _publish_figure(
-    notebook: Notebook, staged: dict[str, Path], given: Mapping[str, Any], folder: Folder
-) -> tuple[list[claims_table.Claim], list[claims_table.Claim], str | None]:
-    """Publish one figure. Returns its claims, those that they replace, and how its numbers compare."""
-    if not staged:
-        raise CommandError(f"{notebook.stem} wrote nothing to the folder in its parameter `out`")
-    entry = record.entry({name: given.get(name, default) for name, default in notebook.parameters.items()})
-    entries = record.read(folder.path / record.FILE)
-    files: dict[str, Path | bytes] = {record.FILE: record.encoded(entries | {notebook.stem: entry})}
-
-    tables = {}
-    for name in claims_table.COLUMNS:
-        if own := staged.pop(f"{notebook.stem}.{name}", None):
-            tables[name] = claims_table.read(own, name)
-            files[name] = claims_table.merged(claims_table.read(folder.path / name, name), tables[name], name)
-    rows, comparison = tables.get(claims_table.FILE, []), None
-
-    checkpoints = folder.checkpoints(notebook.stem, notebook.settings(given))
-    old, old_settings, old_claims = _replaced(folder.path, notebook.stem, entries, checkpoints)
-    if table := staged.get(f"{notebook.stem}.csv"):
-        comparison = compare(old, table.read_text("utf-8"), old_settings, entry["parameters"])
-    folder.publish({**staged, **files})
-    sources = {row["source"] for row in rows}
-    return rows, [row for row in old_claims if row["source"] in sources], comparison
-
-
-def _replaced(
-    out: Path, stem: str, entries: Mapping[str, record.Entry], checkpoints: Path
-) -> tuple[str | None, dict[str, Any] | None, list[claims_table.Claim]]:
-    """The table, settings and claims from before this run, kept so that a resumed run is not compared with itself."""
-    kept, table = checkpoints / "replaced.json", out / f"{stem}.csv"
-    try:
-        text, settings, claims = json.loads(kept.read_bytes())
-    except (OSError, ValueError, TypeError):
-        text = table.read_text("utf-8-sig", errors="replace") if table.is_file() else None
-        settings, claims = entries.get(stem, {}).get("parameters"), claims_table.read(out / claims_table.FILE)
-        with atomic_write(kept) as file:
-            file.write(json.dumps([text, settings, claims]).encode())
-    return text, settings, claims
+def _comparison(out: Path, table: Path, old_entry: record.Entry, entry: record.Entry) -> str:
+    """How a figure's new table compares with the one in `out`."""
+    if not (out / table.name).is_file():
+        return "no earlier numbers"
+    old = (out / table.name).read_text("utf-8-sig", errors="replace")
+    return compare(old, table.read_text("utf-8"), old_entry.get("parameters"), entry["parameters"])

@@ -16,12 +16,8 @@ class _Point(NamedTuple):
     size: float
 
 
-def compare(
-    old: str | None, new: str, old_settings: Mapping[str, Any] | None, settings: Mapping[str, Any]
-) -> str:
+def compare(old: str, new: str, old_settings: Mapping[str, Any] | None, settings: Mapping[str, Any]) -> str:
     """A phrase that compares two CSV tables, times aside, and names the settings that changed."""
-    if old is None:
-        return "no earlier numbers"
     try:
         before, after = _points(old), _points(new)
     except (ValueError, KeyError, TypeError, csv.Error):

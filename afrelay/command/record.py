@@ -40,7 +40,8 @@ def read(path: Path) -> dict[str, Entry]:
     return record["figures"]
 
 
-def entry(parameters: Mapping[str, Any]) -> Entry:
+def entry(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Entry:
+    parameters = {name: given.get(name, default) for name, default in defaults.items()}
     public = {name: value for name, value in parameters.items() if name not in _PRIVATE}
     versions = {"afrelay": afrelay.__version__, "python": platform.python_version()}
     return {

@@ -4,13 +4,14 @@ import io
 import math
 import re
 import sys
-from collections.abc import Generator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from afrelay.command import CommandError
 from afrelay.command.catalog import Notebook
 from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
@@ -20,23 +21,24 @@ _CHUNK = 100  # the realizations that a figure solves as one batch, on one core
 _FORMAT = "{n}/{total} figures, {elapsed} so far{postfix} "
 
 
-def side_by_side(
-    notebooks: list[Notebook], given: Mapping[str, Any], folder: Folder
-) -> Generator[tuple[Notebook, dict[str, Path]], None, None]:
-    """Each notebook and the files that it wrote, as it finishes. A failure stops them all.
+def side_by_side(notebooks: list[Notebook], given: Mapping[str, Any], folder: Folder) -> dict[str, Path]:
+    """Run the notebooks, and return the files that they wrote, by name. A failure stops them all.
 
     Smaller batches would be slower, so cores that one figure's chunks cannot fill go to other figures.
     """
     at_once = min(len(notebooks), math.ceil(given["jobs"] / math.ceil(given["realizations"] / _CHUNK)))
     share = {**given, "jobs": math.ceil(given["jobs"] / at_once)}
+    files: dict[str, Path] = {}
     running: list[NotebookLog] = []
 
-    def stage(notebook: Notebook) -> tuple[Notebook, dict[str, Path]]:
+    def stage(notebook: Notebook) -> dict[str, Path]:
         running.append(log := NotebookLog(notebook.name))
         log.write(f"{notebook.title or notebook.stem}\n")
         staged, _ = kernels.stage(notebook, share, folder, log)
         running.remove(log)
-        return notebook, staged
+        if not staged:
+            raise CommandError(f"{notebook.stem} wrote nothing to the folder in its parameter `out`")
+        return staged
 
     def note() -> str:
         return f"running {', '.join(map(str, running))}" if running else ""
@@ -49,12 +51,13 @@ def side_by_side(
         try:
             # The later figures take longest, and so start first.
             for future in as_completed([threads.submit(stage, each) for each in reversed(notebooks)]):
-                yield future.result()
+                files |= future.result()
                 bar.n += 1
                 bar.set_postfix_str(note(), refresh=False)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
             kernels.stop()
+    return files
 
 
 class NotebookLog(io.TextIOBase):

@@ -156,7 +156,8 @@ def _comes_from_library(value: FunctionType | type) -> bool:
 
 def _edition(module: ModuleType) -> object:
     """A library's version, or else the module's source."""
-    version = getattr(sys.modules.get(module.__name__.partition(".")[0]), "__version__", None)
+    top = module.__name__.partition(".")[0]
+    version = top not in sys.stdlib_module_names and getattr(sys.modules.get(top), "__version__", None)
     if version and is_library(module):
         return str(version)
     file = Path(getattr(module, "__file__", None) or "")

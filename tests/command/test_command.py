@@ -79,7 +79,7 @@ def stop_midway(notebooks, arguments, number):
                 or (
                     sum(row[0] == "fig10_demo" for row in computed()) == 4
                     and len(list(Path().glob("figures/.afrelay/chunks/fig10*/*/*.npz"))) == 2
-                    and ("fig10" in arguments or Path("figures/record.json").exists())
+                    and ("fig10" in arguments or Path("fig3-ended").exists())
                 )
             )
         )
@@ -97,14 +97,20 @@ def stop_midway(notebooks, arguments, number):
 
 
 def test_ctrl_c_stops_everything_and_the_same_command_resumes(notebooks, capsys):
-    write_figure(notebooks, 3, parameters=PARAMETERS + "rounds = list(range(3))", before="jobs = 1")
+    write_figure(
+        notebooks,
+        3,
+        parameters=PARAMETERS + "rounds = list(range(3))",
+        before="jobs = 1",
+        after="Path('fig3-ended').touch()",
+    )
     arguments = ["figures", "--realizations", "4", "--seed", "5", "-p", "powers=[1e-3]"]
     status, said = stop_midway(notebooks, [*arguments, "--jobs", "4"], signal.SIGINT)
     assert status == 130
-    assert "fig3_demo: 100%" in said
+    assert "Figure 3: a demo" in said
     assert "run the same command again to resume" in said
     assert "Traceback" not in said
-    assert set(files("figures")) == {"fig3_demo.png", "fig3_demo.csv", "claims.csv", "record.json"}
+    assert not files("figures")
 
     assert main([*arguments, "--jobs", "1"]) == 0
     assert [row[:2] for row in computed()] == [["fig10_demo", "2"], ["fig10_demo", "3"]]
@@ -116,7 +122,7 @@ def test_ctrl_c_stops_everything_and_the_same_command_resumes(notebooks, capsys)
     ]
     summary = capsys.readouterr().out
     assert "  Figure 10: GA is slow\n      not reproduced\n  Every other claim that" in summary
-    assert "fig3: no earlier numbers" in summary  # not compared with what its own first attempt published
+    assert "fig3: no earlier numbers" in summary
 
     text = Path("figures/record.json").read_text()
     entry = json.loads(text)["figures"]["fig3_demo"]
@@ -151,7 +157,7 @@ def test_a_partial_run_updates_its_own_entries_and_a_failure_changes_nothing(not
     )
     assert json.loads(before["record.json"])["figures"]["fig10_demo"] == earlier["fig10_demo"]
 
-    assert main(["figures", "fig10", "--realizations", "2", "--jobs", "1"]) == 1
+    assert main(["figures", "--realizations", "3", "--jobs", "2"]) == 1
     assert "fig10_demo failed in cell [3]: ValueError: no such relay\n" in capsys.readouterr().err
     assert files("figures") == before
 
@@ -337,10 +343,9 @@ def test_figures_are_made_side_by_side_and_a_failure_stops_them_all(notebooks, c
 def test_a_run_that_replaces_published_figures_says_how_to_get_them_back(notebooks, capsys):
     arguments = ["figures", "--jobs", "1", "--out", str(notebooks.parent / "figures")]
     write_figure(notebooks, 10, before="realizations = 1")
-    write_figure(notebooks, 3, before="raise ValueError")
     assert main([*arguments, "fig10", "-p", "powers=[0, 10]"]) == 0
     assert "git restore" not in capsys.readouterr().out
-    assert main([*arguments, "--seed", "1", "-p", "powers=[5]"]) == 1  # after fig10 was replaced
+    assert main([*arguments, "fig10", "--seed", "1", "-p", "powers=[5]"]) == 0
     assert "(powers=[5], seed=1).\nTo get them back, run `git restore figures`" in capsys.readouterr().out
 
 

@@ -1,7 +1,6 @@
 import os
 import signal
 import socket
-import sys
 import threading
 import time
 import tracemalloc
@@ -10,7 +9,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from afrelay.montecarlo import libraries, workers
+from afrelay.montecarlo import libraries, pickling, workers
 from afrelay.montecarlo.runner import monte_carlo
 
 
@@ -94,7 +93,7 @@ def test_dask_gets_the_experiment_once_and_checks_afrelay_once(cluster):
     channels = np.random.default_rng(0).normal(size=250_000)
 
     def experiment(indices):
-        checked = sys.modules["afrelay.montecarlo.pickling"]._compared
+        checked = pickling._compared
         kept = vars(distributed.get_worker()).setdefault("checks_seen", [])
         kept.append(checked)
         return {"x": channels[indices], "check": [id(checked)]}
