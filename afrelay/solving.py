@@ -7,8 +7,9 @@ import numpy as np
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
 from afrelay.auto.start_list import TEXTBOOK_STARTS
+from afrelay.best_start import best_of_starts
 from afrelay.constrained.batched import batch_problem, feasible
-from afrelay.methods import TOLERANCES, best_of_starts, require_fit
+from afrelay.methods import TOLERANCES, require_fit
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
 from afrelay.model.network import Network, entries_of, topology_of

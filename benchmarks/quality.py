@@ -43,7 +43,7 @@ def slsqp(problem: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> 
     scaling, variables = scaled_variables(problem, preconditioners, point)
     forward = forward_at(problem, scaling, variables)
     objective = problem.evaluate(forward)[0]
-    if (unit := problem.unit(forward, objective)[0]) < 1e-24:
+    if (unit := problem.unit(forward)[0]) < 1e-24:
         return 0.0
     bounds, proportional = problem.bounds_at(objective)[0], problem.definition.proportional
     rows = np.diag(1 / np.r_[unit, np.where(counted, bounds, 1)])[np.r_[True, counted]]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.curvature import PoliteMetric, polite_metric
+from afrelay.auto.curvature import polite_metric
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.scaling import Scaling
 from afrelay.auto.valley import along_valley, down_to_floor, steep_directions
@@ -148,15 +148,6 @@ def evaluate_trial(
     return choose(floor.merit < trial.merit + 1e-10, floor, trial)
 
 
-def _metric(problem: BatchedProblem, scaling: Scaling, variables: Array, duals: Duals) -> PoliteMetric | None:
-    forward = forward_at(problem, scaling, variables)
-    objective, values, _ = excesses(problem, forward)
-    scale = ratio(1.0, problem.unit(forward, objective))
-    return polite_metric(
-        problem, scaling, forward, *problem.weights_and_prices(forward, scale, duals.elasticities / values)
-    )
-
-
 def _norm(vectors: Array) -> Array:
     return np.sqrt(np.vecdot(vectors, vectors))
 
@@ -203,9 +194,8 @@ def minimize(
 ) -> tuple[Evaluation, Duals]:
     """Run each realization until its gradient and its constraints are settled, or it can go no further."""
     count, size = variables.shape
-    memory = Memory.empty(
-        count, size, MEMORY_STEP, stopping.precision, _metric(problem, scaling, variables, duals)
-    )
+    metric = polite_metric(problem, scaling, variables, duals.elasticities)
+    memory = Memory.empty(count, size, MEMORY_STEP, stopping.precision, metric)
     duals, penalties = copy(duals), duals.penalties()
     here = evaluate(problem, scaling, variables, duals, penalties)
     final = copy((here, duals))

@@ -74,8 +74,9 @@ def residual_at(
 ) -> Array:
     """(B,): the residual of a packed point as it stands, under multipliers in the user's units."""
     forward = problem.model.forward(vector)
-    objective = problem.evaluate(forward)[0]
-    elasticities = multipliers * problem.bounds_at(objective) / problem.unit(forward, objective)[:, None]
+    elasticities = (
+        multipliers * problem.bounds_at(problem.evaluate(forward)[0]) / problem.unit(forward)[:, None]
+    )
     return _measured(problem, preconditioners, forward.point, elasticities).residual
 
 
@@ -87,7 +88,7 @@ def _measured(
     """
     scaling, forward = scale_around(problem, preconditioners, point)[0], ForwardPass(problem.model, point)
     objective, values, excess = excesses(problem, forward)
-    unit = problem.unit(forward, objective)
+    unit = problem.unit(forward)
     terms = problem.weights_and_prices(forward, ratio(1.0, unit), elasticities / values)
     slope = np.linalg.norm(scaled_gradient(scaling, forward, *terms), axis=-1)
     residual = np.max([slope, np.sqrt(inner(elasticities, np.abs(excess))), excess.max(-1)], axis=0)

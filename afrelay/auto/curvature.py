@@ -34,19 +34,25 @@ class PoliteMetric(NamedTuple):
 
 
 def polite_metric(
-    problem: BatchedProblem, scaling: Scaling, forward: ForwardPass, weights: Array, prices: Array
+    problem: BatchedProblem, scaling: Scaling, variables: Array, elasticities: Array
 ) -> PoliteMetric | None:
-    """The metric at a point, for these weights and prices of (37).
+    """The metric at a point, given by its real variables (B, n), under these elasticities.
 
     It is None unless one source sends with no relay. Elsewhere relays or receivers give way as a link moves, so Ω̂
     overstates the curvature, and it took more steps than it saved.
     """
-    topology, factors = problem.model.topology, forward.point.factors
+    topology, layout = problem.model.topology, problem.model.layout
     if topology.hops > 1 or len({source for source, _ in topology.links}) > 1:
         return None
+    forward = ForwardPass(problem.model, scaling.point(layout.unpack(variables.view(complex))))
+    multipliers = ratio(elasticities, problem.evaluate(forward)[1])
+    weights, prices = problem.weights_and_prices(forward, ratio(1.0, problem.unit(forward)), multipliers)
     hop = equivalent(problem.network, priced_cost(problem.model.costs, prices, topology), [])
     paid = inner(prices, forward.spent)[:, None]  # in this unit the scaled cost is about I
-    dual, reverse = hop.dual(), reverse_factors(hop, factors, ratio(np.maximum(weights, 0), paid))
+    dual, reverse = (
+        hop.dual(),
+        reverse_factors(hop, forward.point.factors, ratio(np.maximum(weights, 0), paid)),
+    )
     harm = (dual.channels @ reverse[:, None] * dual.coupling[..., None, None]).swapaxes(2, 3)
     left, values, _ = svd(scaling.left[0].times_adjoint(harm.reshape(*harm.shape[:3], -1)))
-    return PoliteMetric(problem.model.layout, left * (values / np.sqrt(1 + values**2))[..., None, :])
+    return PoliteMetric(layout, left * (values / np.sqrt(1 + values**2))[..., None, :])

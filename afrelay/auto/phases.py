@@ -24,6 +24,7 @@ from afrelay.constrained.repair import onto_limits
 from afrelay.model.batch import choose, each, put, take
 from afrelay.model.linalg import Array, ratio, row_power
 from afrelay.model.result import Status, statuses
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 
 TOLERANCE = 5e-4
@@ -47,12 +48,6 @@ def _shares(problem: BatchedProblem, variables: Array) -> Array:
     if problem.sign < 0:
         targets = row_power(problem.model.layout.unpack(variables.view(complex)).factors).sum(-1)
     return np.concatenate([limits / 2, targets], axis=1)
-
-
-def _unit(problem: BatchedProblem, vector: Array) -> Array:
-    """(B,): the objective's size at a packed point."""
-    forward = problem.model.forward(vector)
-    return problem.unit(forward, problem.evaluate(forward)[0])
 
 
 def failure(problem: BatchedProblem) -> Status:
@@ -123,7 +118,7 @@ def _descend(
     """The first half of a phase: scale around the point, and minimize."""
     scaling, variables = scaled_variables(problem, preconditioners, problem.model.layout.unpack(run.vector))
     share, duals = _shares(problem, variables), run.duals
-    unit = duals.unit if problem.definition.positive else _unit(problem, run.vector)
+    unit = duals.unit if problem.definition.positive else problem.unit(problem.model.forward(run.vector))
     duals = duals._replace(
         elasticities=duals.elasticities * (duals.unit / unit)[:, None], share=share, unit=unit
     )
@@ -141,14 +136,11 @@ def _conclude(
     tolerance: float,
 ) -> PhaseState:
     """The second half: certify, and wake silent streams. The status stays `OUT_OF_WORK` for a run that should go on."""
-    layout, point, elasticities = (
-        problem.model.layout,
-        _point(problem, scaling, here.variables),
-        here.estimate,
-    )
+    layout, elasticities = problem.model.layout, here.estimate
+    point = _point(problem, scaling, here.variables)
     fading: Any = False
     if not problem.definition.positive:
-        shrinkage = ratio(duals.unit, _unit(problem, layout.pack(point)))
+        shrinkage = ratio(duals.unit, problem.unit(ForwardPass(problem.model, point)))
         elasticities, fading = elasticities * shrinkage[:, None], _fading_away(problem, here, shrinkage)
     found = certify(problem, preconditioners, point, elasticities)
     if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again

@@ -87,7 +87,7 @@ def with_zero_bounds(
         )
         np.copyto(multipliers[:, limits:], np.fmax(lacking, 0), where=tiny)
     if not problem.budgets.all():
-        threshold = 10 * tolerance * problem.unit(forward, problem.evaluate(forward)[0])
+        threshold = 10 * tolerance * problem.unit(forward)
         slopes = _budget_slopes(problem, forward, weights, prices, threshold)
         silent = ~outcome.vector.any(-1) & (outcome.status == Status.CONVERGED)
         if problem.sign > 0 and problem.definition.positive and silent.any():

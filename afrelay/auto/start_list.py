@@ -10,11 +10,12 @@ from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.starts import given_start, level_for_targets, numbered_start
 from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import BatchedProblem
+from afrelay.constrained.repair import onto_limits
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array, inner, pad, svd
 from afrelay.model.problem import RateProblem, fixed_weights
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
-from afrelay.model.start import scale_layer
 
 TEXTBOOK_STARTS = 1 + len(BASELINES)  # this many starts hold every baseline
 SHARE = 0.2  # the amplitude with which the structured guess is added to a design that leaves streams silent
@@ -23,24 +24,16 @@ LEVELS = 10 ** -np.arange(0, 8.1, 0.5)  # the shares of the budgets that are tri
 
 def _as_rate_problem(problem: BatchedProblem, guess: Point) -> tuple[BatchedProblem, Point]:
     """P1 at the power that this problem is likely to use, for the textbook designs; and the guess at that power."""
-    budgets, model = problem.budgets, problem.model
+    model = problem.model
     if not problem.definition.positive:  # a utility may be best far under the limits
-        points = [_scaled(problem, guess, level) for level in LEVELS]
-        best = np.argmax([problem.evaluate(model.forward(model.layout.pack(p)))[0] for p in points], axis=0)
-        budgets, guess = budgets * LEVELS[best, None], _scaled(problem, guess, LEVELS[best, None])
-    own = model.spent_by_layer(guess)[..., -1].sum(0) * (1 if problem.sign < 0 else model.topology.hops)
-    budgets = problem.for_each_cost(budgets, own)
+        lowered = (onto_limits(problem._replace(bounds=level * problem.bounds), guess) for level in LEVELS)
+        best = np.argmax([problem.evaluate(ForwardPass(model, point))[0] for point in lowered], axis=0)
+        problem = problem._replace(bounds=LEVELS[best, None] * problem.bounds)
+        guess = onto_limits(problem, guess)
+    # Each layer gets an even share of a budget, so one that should not bind needs room for the largest in all.
+    own = ForwardPass(model, guess).spent[:, -1] * (1 if problem.sign < 0 else model.topology.hops)
     weights = np.where(problem.weights > 0, problem.weights, problem.wanted())
-    return BatchedProblem(RateProblem([]), problem.network, model, weights, budgets, budgets.shape[1]), guess
-
-
-def _scaled(problem: BatchedProblem, point: Point, level: Array) -> Point:
-    """The point with this share (B, 1) of each layer's power."""
-    spent = problem.model.spent_by_layer(point)[..., -1:]
-    for layer, before in enumerate(spent):
-        now = problem.model.spent_by_layer(point)[layer, :, -1:]
-        point = scale_layer(point, layer, np.where(now > 0, level * before / now, 1))
-    return point
+    return problem.restated(RateProblem([]), weights, own), guess
 
 
 def _with_fewer_streams(problem: BatchedProblem, point: Point) -> Point:

@@ -85,6 +85,12 @@ class BatchedProblem(NamedTuple):
             return for_limits
         return np.column_stack([for_limits, np.broadcast_to(for_own, len(for_limits))])
 
+    def restated(self, definition: Problem, weights: Array, own_budget: Array) -> "BatchedProblem":
+        """Another problem within the same limits, and with a budget (B,) on the cost that this one has, if any."""
+        budgets = self.for_each_cost(self.budgets, own_budget)
+        bounds = np.hstack([budgets, weights]) if definition.proportional else budgets
+        return BatchedProblem(definition, self.network, self.model, weights, bounds, budgets.shape[1])
+
     def typical_prices(self) -> Array:
         """(B, costs): 1 / δ for each limit. A cost that is minimized counts as much as all of them together."""
         prices = ratio(1.0, self.budgets)
@@ -94,10 +100,10 @@ class BatchedProblem(NamedTuple):
         own = ratio(inner(prices, traces[:, :-1]), traces[:, -1])
         return self.for_each_cost(prices, np.where(own > 0, own, 1))
 
-    def unit(self, at: ForwardPass, objective: Array) -> Array:
+    def unit(self, at: ForwardPass) -> Array:
         """(B,): the objective's size. If it may be negative, that is how much it moves with the rates and cost."""
         if self.definition.positive:
-            return objective
+            return self.evaluate(at)[0]
         for_rates, for_cost = self.definition.slopes(self.weights, at.rates, at.spent[:, -1])
         return inner(np.abs(for_rates), at.rates) + np.abs(for_cost) * at.spent[:, -1]
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from afrelay.auto.scaling import allowed_part
 from afrelay.constrained.batched import measure
 from afrelay.experiments.time_to_accuracy import RaceMonitor
 from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array
 from afrelay.model.quantities import Design
-from afrelay.model.stack import Point, check_design, stack_design
+from afrelay.model.stack import check_design, stack_design
 
 OwnMethod = Callable[[Any, Any, Design], Design | Iterator[Design]]
 
@@ -70,6 +71,4 @@ class OwnRun:
         point = stack_design(design, model.topology, self.rows, model.layout.streams)
         slack = measure(problem, model.forward(model.layout.pack(point)))[1]
         self.repaired |= (slack < -1e-6 * problem.bounds - 1e-12 * problem.bounds.max()).any(-1)
-        layers = zip(preconditioners, (point.factors, *point.precoders), strict=True)
-        factors, *precoders = (p.times(p.undo(part)) for p, part in layers)
-        return model.layout.pack(Point(factors, precoders))
+        return model.layout.pack(allowed_part(preconditioners, point))
