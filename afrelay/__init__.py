@@ -25,7 +25,7 @@ from afrelay.solve import (
     repair,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 released.install()
 
