@@ -12,6 +12,7 @@ HOPE = 5  # a run may yet gain this many times what it gained in the last interv
 MARGIN = 3e-4  # the relative gain over the leader that it must then promise
 ALIKE = 0.04  # a run this near the leader, in forecast and in its shares, is on its way to the same optimum
 WAKING = 1.15  # a run is leaving a saddle while some link's share of the rate grows by this factor
+EASY_RATE = 2  # nats a stream. Runs with higher rates are slower, and get that many times more patience
 MET = 0.01  # a run that misses a target by more than this share cannot lead
 LAST_CALL = 60  # from this iteration on, or from twice it while none leads, only a third of the starts go on
 
@@ -24,46 +25,45 @@ class Contest:
 
     def __init__(self, problem: BatchedProblem, starts: int) -> None:
         count, links = problem.weights.shape
-        self.problem, self.starts, self.iteration = problem, starts, 0
-        self.dropped = np.zeros(count, bool)
-        self.forecast, self.assured, self.unit = np.full((3, count), -np.inf)
+        self.problem, self.iteration, self.dropped = problem, 0, np.zeros(count, bool)
+        shape = starts, count // starts
+        self.forecast, self.assured = np.full((2, *shape), -np.inf)
+        self.unit, self.patience = np.ones((2, *shape))
         self.shares = np.zeros(
-            (count, links + problem.bounds.shape[1])
+            (*shape, links + problem.bounds.shape[1])
         )  # of the rates, and of the elasticities
 
     def judge(self, positions: Array, here: Evaluation, running: Array) -> None:
         """Take note of one iteration of the runs at these positions, and drop those that are out of the running."""
         self.iteration += 1
-        if self.iteration % INTERVAL or self.starts == 1:
+        if self.iteration % INTERVAL or len(self.forecast) == 1:
             return
-        links, going = here.rates.shape[1], np.isin(np.arange(len(self.dropped)), positions[running])
-        before, rates_before = self.forecast.copy(), self.shares[:, :links].copy()
-        self._take_note(positions[running], take(here, np.flatnonzero(running)))
-        hope = self.forecast + HOPE * np.abs(self.forecast - before) - MARGIN * self.unit
-        waking = (self.shares[:, :links] > np.maximum(WAKING * rates_before, 1e-3)).any(-1)
-        assured = np.where(self.dropped | np.isnan(self.assured), -np.inf, self.assured)
-        going, hope, waking, assured, forecast, unit, shares = (
-            array.reshape(self.starts, -1, *array.shape[1:])
-            for array in (going, hope, waking, assured, self.forecast, self.unit, self.shares)
-        )
-
-        lead, leader = assured.max(0), (assured.argmax(0), np.arange(assured.shape[1]))
+        shape, links = self.forecast.shape, here.rates.shape[1]
+        before, rates_before = self.forecast.copy(), self.shares[..., :links].copy()
+        runs, going = np.unravel_index(positions[running], shape), np.zeros(shape, bool)
+        going[runs] = True
+        self._take_note(runs, take(here, np.flatnonzero(running)))
+        assured = np.where(self.dropped.reshape(shape) | np.isnan(self.assured), -np.inf, self.assured)
+        lead, leader = assured.max(0), (assured.argmax(0), np.arange(shape[1]))
         led = np.isfinite(lead)
-        alike = led & (np.abs(shares - shares[leader]).max(-1) < ALIKE) & (forecast > lead - ALIKE * unit)
+
+        hope = self.forecast + HOPE * self.patience**2 * np.abs(self.forecast - before) - MARGIN * self.unit
+        waking = (self.shares[..., :links] > np.maximum(WAKING * rates_before, 1e-3)).any(-1)
+        alike = np.abs(self.shares - self.shares[leader]).max(-1) < ALIKE
+        alike &= led & (self.forecast > lead - ALIKE * self.unit)
         hope[~going | (alike & ~waking)] = -np.inf
         hope[leader] = np.where(led, np.inf, hope[leader])
-        place = np.argsort(np.argsort(np.negative(hope), axis=0, kind="stable"), axis=0)
-        late = self.iteration >= np.where(led, LAST_CALL, 2 * LAST_CALL)
-        out = ((hope < lead) & ~waking) | (late & (place >= max(self.starts / 3, 2)))
+        place = np.argsort(np.argsort(-hope, axis=0, kind="stable"), axis=0)
+        late = self.iteration >= np.where(led, LAST_CALL, 2 * LAST_CALL) * self.patience.max(0)
+        out = ((hope < lead) & ~waking) | (late & (place >= max(shape[0] / 3, 2)))
         self.dropped |= (going & out).ravel()
 
-    def _take_note(self, positions: Array, here: Evaluation) -> None:
+    def _take_note(self, runs: tuple[Array, ...], here: Evaluation) -> None:
         problem = self.problem
         gain = np.log(here.objective) if problem.definition.positive else here.objective / here.unit
         forecast = problem.sign * gain - inner(here.estimate, here.excess)
         met = (here.excess[:, problem.limits :] < MET).all(-1)
-        self.forecast[positions], self.unit[positions] = forecast * here.unit, here.unit
-        self.assured[positions] = np.where(met, np.minimum(forecast, -here.merit) * here.unit, -np.inf)
-        self.shares[positions] = np.hstack(
-            [a / a.sum(-1, keepdims=True) for a in (here.rates, here.estimate)]
-        )
+        self.forecast[runs], self.unit[runs] = forecast * here.unit, here.unit
+        self.assured[runs] = np.where(met, np.minimum(forecast, -here.merit) * here.unit, -np.inf)
+        self.patience[runs] = np.fmax(here.rates.max(-1) / problem.model.layout.streams / EASY_RATE, 1)
+        self.shares[runs] = np.hstack([a / a.sum(-1, keepdims=True) for a in (here.rates, here.estimate)])

@@ -1,13 +1,14 @@
 """The default solver's starts, which are the same for every problem: the textbook designs, and random ones."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
 
 from afrelay.auto.candidates import relays_can_separate
 from afrelay.auto.scaling import Preconditioners
-from afrelay.auto.starts import given_start, level_for_targets, numbered_start
+from afrelay.auto.starts import given_start, level_for_targets, numbered_start, random_beams
 from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import onto_limits
@@ -85,10 +86,15 @@ def _starts(
     yield adapted(_with_fewer_streams(problem, textbook.naive()))
     # Half the streams, or as many as interference alignment has room for.
     room = max((max(topology.tx) + max(topology.rx)) // (len(topology.links) + 1), 1)
-    yield adapted(textbook.every_link(min(-(-topology.streams // 2), room), zero_forcing=False))
+    every_link = partial(textbook.every_link, min(-(-topology.streams // 2), room), False)
+    yield adapted(every_link())
     yield widened() if guess_first else guess_vector
     yield adapted(textbook.every_link(1, zero_forcing=True) if serves_all else textbook.with_more_streams(1))
-    yield from (numbered_start(problem, preconditioners, seed, number) for number in count(2))
+    for number in count(2):
+        if serves_all and number % 4 != 2 and textbook.aligned_streams is not textbook.streams:
+            yield adapted(every_link(random_beams(problem, seed, number)))
+        else:
+            yield numbered_start(problem, preconditioners, seed, number)
 
 
 def default_starts(

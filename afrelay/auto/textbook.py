@@ -14,6 +14,7 @@ from afrelay.auto.candidates import (
     relays_can_separate,
     streams_of,
 )
+from afrelay.auto.hops import Alignment
 from afrelay.auto.scaling import Preconditioners, preconditioners_for
 from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
@@ -137,10 +138,15 @@ class Textbook:
         choice = np.concatenate(np.take_along_axis(sets[:, :tried], size[:, None, :, None], 0))
         return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
 
-    def every_link(self, count: int, zero_forcing: bool) -> Point:
-        """The design with up to this many streams in each link, as far as the relays can carry them."""
+    def every_link(self, count: int, zero_forcing: bool, begin: Point | None = None) -> Point:
+        """The design with up to this many streams in each link, as far as the relays can carry them.
+
+        There are several ways to align interference, and the beams to `begin` from choose among them.
+        """
         streams = self.aligned_streams
         mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
+        if begin is not None and isinstance(hop := streams.hops[0], Alignment):
+            streams = streams._replace(hops=[hop._replace(beams=begin.factors.mT[:, streams.links, mode])])
         choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
         choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
         return self._on_the_limits(streams, plan(streams, choice, zero_forcing))
