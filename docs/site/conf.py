@@ -21,12 +21,14 @@ sys.path.insert(0, str(Path(__file__).parent))
 CONTENTS = {
     "Results": ["docs/gallery.md", "docs/claims.md"],
     "Lessons": ["notebooks/derivations/[1-7]_*.ipynb"],
+    "Recipes": ["docs/recipes.md", "notebooks/recipes/*.ipynb"],
     "Figure notebooks": ["notebooks/figures/*.ipynb"],
     "Methods": ["docs/algorithms.md", "docs/solver.md", "docs/errata.md", "docs/notation.md"],
     "Using it": [
         "docs/your-network.md",
         "notebooks/your_network.ipynb",
         "notebooks/your_method.ipynb",
+        "docs/direct-link.md",
         "docs/channel-files.md",
         "docs/result-files.md",
         "docs/long-runs.md",
@@ -45,6 +47,7 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "equation_links",
+    "recipe_gallery",
     "source_pages",
 ]
 
