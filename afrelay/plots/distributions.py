@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -61,8 +60,7 @@ def plot_rates(results: Results, baselines: Mapping[str, Array] | None = None) -
     first, baselines = next(iter(results.values())), baselines or {}
     problem: Any = first.problem
     links, looks = len(first.network.links), _looks(results)
-    for look, dashes in zip(method_styles(baselines).values(), cycle([":", "--", "-.", "-"])):
-        looks.append(look._replace(label=f"Baseline: {look.label}", dashes=dashes))
+    looks += [look._replace(label=f"Baseline: {look.label}") for look in method_styles(baselines).values()]
     rates = [result.rates for result in results.values()] + list(baselines.values())
     sums = [result.objective for result in results.values()]
     sums += [np.vecdot(problem.weights, each) for each in baselines.values()]

@@ -41,14 +41,14 @@ METHOD_STYLES["barrier-joint"] = MethodStyle(
 METHOD_STYLES["barrier-lbfgs"] = MethodStyle("Barrier with L-BFGS", "#56B4E9", "+", (0, (8, 2)))
 METHOD_STYLES["auto"] = MethodStyle("auto (not from the paper)", "#000000", "X", ":")
 
-_SPARE = [("#7B3294", "P", "-"), ("#56B4E9", "*", "--"), ("#8C510A", "<", "-."), ("#666666", ">", ":")]
+_SPARE_COLORS = ["#7B3294", "#56B4E9", "#8C510A", "#666666", "#D55E00", "#009E73", "#0072B2"]
 
 WIDTH = 7.16  # inches: two columns of an IEEE journal
 
 
 def method_styles(methods: Iterable[str]) -> dict[str, MethodStyle]:
     """A line for each method. A user's own gets a spare one, and its name stays text."""
-    spare = cycle(_SPARE)
+    spare = zip(cycle(_SPARE_COLORS), cycle("P*<>hpd8"), cycle(["-", "--", "-.", ":"]))
     return {
         name: METHOD_STYLES.get(name) or MethodStyle(name.replace("$", r"\$"), *next(spare))
         for name in dict.fromkeys(methods)
