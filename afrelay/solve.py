@@ -12,8 +12,15 @@ from afrelay.methods import require_fit
 from afrelay.model import checks
 from afrelay.model.batch import join
 from afrelay.model.max_min import MaxMinProblem
-from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem, checked, problem_rows
+from afrelay.model.network import Network, entries_of, topology_of
+from afrelay.model.problem import (
+    LagrangianProblem,
+    PowerProblem,
+    RateProblem,
+    checked,
+    costs_of,
+    problem_rows,
+)
 from afrelay.model.quantities import Cost, Design, Limit
 from afrelay.model.result import Result, Solved, assemble
 from afrelay.model.stack import check_design, restore_design, stack_design, unstack_point
@@ -179,7 +186,7 @@ def maximize_lagrangian(
     tolerance, rows = checks.tolerance(tolerance, iteration.TOLERANCE), rows_to_solve(net, problem, initial)
     chunks = []
     with status_line(method, checks.flag(progress, "progress")) as line:
-        for chunk in line.counting(rows.chunks(topology_of(net).entries)):
+        for chunk in line.counting(rows.chunks(entries_of(net, [cost]))):
             objective, vector = iteration.prepare(net, problem, chunk, initial, seed, Settings())
             run = iteration.iterate(ALGORITHMS[method], objective, vector, limit, tolerance, Settings())
             forward, none = objective.model.forward(run.state.vector), np.zeros((len(chunk), 0))
@@ -203,7 +210,7 @@ def repair(net: Network, design: Design, limits: list[Limit]) -> Design:
     """
     topology, problem = topology_of(net), checked(net, RateProblem(limits))
     rows, chunks = problem_rows(net, problem, design=check_design(design, topology).shape), []
-    for chunk in rows.chunks(topology.entries):
+    for chunk in rows.chunks(entries_of(net, costs_of(problem))):
         point = stack_design(design, topology, chunk)
         batched = batch_problem(net, problem, chunk, point.factors.shape[-1])
         layout = batched.model.layout

@@ -97,6 +97,7 @@ class Alignment(NamedTuple):
     channels: Array  # (B, L, L, r, t), zero where one link does not disturb the other
     links: Array  # (C,)
     beams: Array  # (B, C, t), to begin with
+    gradual: bool = True  # whether to begin at a low SNR, which is quicker but forgets those beams
 
     def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
         """Never by zero-forcing. A link's own streams are kept orthogonal, lest they merge, and do not disturb it."""
@@ -116,7 +117,7 @@ class Alignment(NamedTuple):
         rise = np.clip(np.nan_to_num(snr / FIRST_SNR), 1, 1e5)
         rounds = np.ceil(FEWEST_ROUNDS + ROUNDS_PER_DB * 10 * np.log10(rise))
         for turn in range(int(rounds.max()) + 1):
-            emphasis = (powers / rise ** np.maximum(1 - turn / rounds, 0))[..., None, :]
+            emphasis = (powers / rise ** (self.gradual * np.maximum(1 - turn / rounds, 0)))[..., None, :]
             filters, gains, leaks = _separate(np.matvec(channels, beams[:, :, None]), emphasis)
             heard = np.matvec(channels.swapaxes(2, 3).mT, orthonormal(filters)[:, :, None])
             new = orthonormal(_separate(heard, emphasis)[0])

@@ -41,12 +41,15 @@ def _point(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point
 def _shares(problem: BatchedProblem, variables: Array) -> Array:
     """A guess at each elasticity: a half, shared among the limits, and one, shared among the targets.
 
-    Where power is minimized, a target has its link's share of the power.
+    Where power is minimized, a target has its link's share of the power, times its rate in each stream if that is
+    high, since power then grows as the exponential of that rate. With less, a run would sink to a low power first,
+    and forget its start.
     """
     positive = [1.0 * (bounds > 0) for bounds in (problem.budgets, problem.bounds[:, problem.limits :])]
     limits, targets = (ratio(counted, counted.sum(-1, keepdims=True)) for counted in positive)
     if problem.sign < 0:
         targets = row_power(problem.model.layout.unpack(variables.view(complex)).factors).sum(-1)
+        targets *= np.maximum(problem.targets / problem.model.layout.streams, 1)
     return np.concatenate([limits / 2, targets], axis=1)
 
 

@@ -146,7 +146,9 @@ class Textbook:
         streams = self.aligned_streams
         mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
         if begin is not None and isinstance(hop := streams.hops[0], Alignment):
-            streams = streams._replace(hops=[hop._replace(beams=begin.factors.mT[:, streams.links, mode])])
+            streams = streams._replace(
+                hops=[hop._replace(beams=begin.factors.mT[:, streams.links, mode], gradual=False)]
+            )
         choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
         choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
         return self._on_the_limits(streams, plan(streams, choice, zero_forcing))

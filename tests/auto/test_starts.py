@@ -149,3 +149,21 @@ def test_users_at_nearly_one_angle_get_the_least_power():
     result = af.minimize_power(problems.with_channels(cell([[8], [1] * 8]), [channel]), np.log(11))
     assert result.converged
     assert result.objective == pytest.approx(uplink.sum(), rel=1e-5)
+
+
+def test_targets_on_three_pairs_take_the_better_alignment():
+    # One stream in each link, along either closed-form alignment, with zero-forcing receivers.
+    net, sinr, inv = cell([[2] * 3, [2] * 3], realizations=8), np.expm1(8), np.linalg.inv
+    least = []
+    for channel in net.channels[0]:
+        h, powers = [np.hsplit(row, 3) for row in np.vsplit(channel, 3)], []
+        for v in np.linalg.eig(inv(h[2][0]) @ h[2][1] @ inv(h[0][1]) @ h[0][2] @ inv(h[1][2]) @ h[1][0])[1].T:
+            beams = [
+                b / np.linalg.norm(b) for b in (v, inv(h[2][1]) @ h[2][0] @ v, inv(h[1][2]) @ h[1][0] @ v)
+            ]
+            heard = [np.c_[h[l][l] @ beams[l], h[l][l - 1] @ beams[l - 1]] for l in range(3)]
+            powers.append(sum(sinr * np.linalg.norm(inv(both)[0]) ** 2 for both in heard))
+        least.append(min(powers))
+    result = af.minimize_power(net, 8)
+    assert result.converged.all()
+    assert (result.objective <= np.array(least) * (1 + 1e-6)).all()
