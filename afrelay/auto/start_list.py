@@ -20,6 +20,7 @@ from afrelay.model.stack import Point
 
 TEXTBOOK_STARTS = 1 + len(BASELINES)  # this many starts hold every baseline
 SHARE = 0.2  # the amplitude with which the structured guess is added to a design that leaves streams silent
+OTHER_ALIGNMENTS = 3  # from random beams, of which P1 keeps only the best
 LEVELS = 10 ** -np.arange(0, 8.1, 0.5)  # the shares of the budgets that are tried for a utility
 
 
@@ -67,13 +68,15 @@ def _starts(
     rate_problem, guess = _as_rate_problem(problem, layout.unpack(guess_vector))
     textbook = Textbook(rate_problem, quick=alone)
 
+    def carried(vector: Array) -> Array:
+        return inner(rate_problem.weights, problem.model.forward(vector).rates)
+
     def adapted(point: Point) -> Array:
         """A textbook design as a start for this problem. The guess stands in for one that carries nothing."""
         if serves_all:
             point = _plus_guess(point, guess, problem.wanted() & ~point.factors.any((-1, -2)))
         vector = layout.pack(level_for_targets(problem, point) if problem.sign < 0 else point)
-        carried = inner(rate_problem.weights, problem.model.forward(vector).rates)
-        return choose(carried > 0, vector, guess_vector)
+        return choose(carried(vector) > 0, vector, guess_vector)
 
     def widened() -> Array:
         return adapted(_plus_guess(textbook.with_more_streams(0), guess, problem.wanted()))
@@ -87,11 +90,15 @@ def _starts(
     # Half the streams, or as many as interference alignment has room for.
     room = max((max(topology.tx) + max(topology.rx)) // (len(topology.links) + 1), 1)
     every_link = partial(textbook.every_link, min(-(-topology.streams // 2), room), False)
-    yield adapted(every_link())
+    aligns, vector = textbook.aligned_streams is not textbook.streams, adapted(every_link())
+    for number in range(OTHER_ALIGNMENTS * (aligns and not serves_all)):
+        other = adapted(every_link(random_beams(problem, seed, number)))
+        vector = choose(carried(other) > carried(vector), other, vector)
+    yield vector
     yield widened() if guess_first else guess_vector
     yield adapted(textbook.every_link(1, zero_forcing=True) if serves_all else textbook.with_more_streams(1))
     for number in count(2):
-        if serves_all and number % 4 != 2 and textbook.aligned_streams is not textbook.streams:
+        if serves_all and aligns and number % 4 != 2:
             yield adapted(every_link(random_beams(problem, seed, number)))
         else:
             yield numbered_start(problem, preconditioners, seed, number)
