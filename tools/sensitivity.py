@@ -1,4 +1,7 @@
-"""Judge the claims again, with each choice of ours varied in turn."""
+"""Judge the claims again: on the two check seeds, and with each choice of ours varied in turn.
+
+python tools/sensitivity.py [seeds] [settings]
+"""
 
 import json
 import subprocess
@@ -11,46 +14,40 @@ from typing import Any
 import joblib
 from sync_docs import ROOT, read
 from tqdm import tqdm
+from tune import set_up
 
 from afrelay.atomic import write_csv
 
-REALIZATIONS = 50
-TRACES, RACES, LLDM = ["fig3", "fig4", "fig5"], ["fig6", "fig7", "fig8"], ["lldm"]
-UNTUNED = {"multiplier_scale": 1, "inner_goal": 0.1, "barrier_gap": 0.25, "centering_goal": 0.25}
-UNLIMITED = {"inner_rounds": 10**9, "inner_goal": 0.05, "patience": 10**9}
-LAX = {"armijo_slope": 0.0001, "armijo_shrink": 0.3}
+CHECK_SEEDS = (101, 202)  # named before their first run, and used for nothing else
+REALIZATIONS = 30  # of a variant of the settings; a check seed has the figures' 100
+TRACES, RACES, LLDM = ["fig3", "fig4"], ["fig6", "fig7", "fig8"], ["lldm"]
+EVERY_CLAIM = [*RACES, *LLDM, *TRACES, "fig5", "theorems"]
+WITH_LBFGS = "As published"  # this variant also races our own barrier, which changes no other method's work
 
 # Each variant, the notebooks that it bears on, and its parameters.
-VARIANTS: dict[str, tuple[list[str], dict[str, Any]]] = {
-    "Seed 1": ([*TRACES, *RACES, *LLDM, "theorems"], {"seed": 1}),
-    "Armijo slope 0.0001, shrink 0.3": (TRACES + RACES, {"settings": LAX}),
-    "Line searches begin at the Barzilai–Borwein step": (
-        TRACES + RACES,
-        {"settings": {"spectral_steps": True}},
-    ),
+Variants = dict[str, tuple[list[str], dict[str, Any]]]
+SEEDS: Variants = {f"Seed {seed}": (EVERY_CLAIM, {"seed": seed, "realizations": 100}) for seed in CHECK_SEEDS}
+SETTINGS: Variants = {
+    WITH_LBFGS: (RACES + TRACES + LLDM, {}),
+    "No method is tuned": (RACES + TRACES, {"tuned": {}}),
+    "Barzilai–Borwein steps": (RACES + TRACES, {"settings": {"spectral_steps": True}}),
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
-    "LLDM and the barrier untuned": (RACES, {"settings": UNTUNED}),
-    "LLDM's inner loops four times as long": (RACES, {"settings": {"inner_rounds": 8, "inner_goal": 0.1}}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),
-    "A budget of 20,000": (RACES, {"budget": 20_000}),
     "All race to the best optimum found": (RACES, {"common_optimum": True}),
-    "Batches of 10 realizations": (RACES, {"chunk": 10}),
-    "Any lead counts, even under 20%": (RACES, {"level": 1.0}),
-    "Work settles no small lead": (RACES, {"by_work": False}),
-    "Mean times, as in the paper": (RACES, {"statistic": "mean"}),
-    "Inner loops by PWF, as in lldm-pwf": (LLDM, {"method": "lldm-pwf", "saddle_budget": 25_000}),
-    "Inner loops by PWF, to a twentieth of (43)": (
-        LLDM,
-        {"method": "lldm-pwf", "saddle_budget": 25_000, "settings": UNLIMITED},
-    ),
+    "A budget of 15,000": (RACES, {"budget": 15_000}),
+    "Saddles get the whole budget": (LLDM, {"saddle_budget": 25_000}),
+    "Inner loops by PWF": (LLDM, {"method": "lldm-pwf"}),
 }
 
 
 def judged(variant: str, notebook: str) -> list[list[str]]:
     """The rows for one notebook under one variant, or none if it fails."""
+    parameters = {"realizations": REALIZATIONS, **(SEEDS | SETTINGS)[variant][1]}
+    if variant == WITH_LBFGS and notebook in RACES:
+        parameters["methods"] = [*set_up(notebook)["methods"], "auto"]
     with TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "afrelay", "figures", notebook, "--out", folder, "--jobs", "1"]
-        for name, value in {"realizations": REALIZATIONS, **VARIANTS[variant][1]}.items():
+        for name, value in parameters.items():
             command += ["-p", f"{name}={value if isinstance(value, str) else json.dumps(value)}"]
         done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
@@ -60,16 +57,24 @@ def judged(variant: str, notebook: str) -> list[list[str]]:
     return [[row["source"], row["claim"], variant, row["evidence"], row["verdict"]] for row in rows]
 
 
-def main() -> None:
-    """Write figures/sensitivity.csv."""
-    runs = [(variant, name) for variant, (names, _) in VARIANTS.items() for name in names]
+def main(words: list[str]) -> None:
+    """Write figures/sensitivity.csv, keeping the rows of the variants that were not asked for."""
+    parts, path = {"seeds": SEEDS, "settings": SETTINGS}, ROOT / "figures/sensitivity.csv"
+    if unknown := set(words) - parts.keys():
+        sys.exit(f"{unknown.pop()!r} is neither seeds nor settings")
+    asked = {variant: names for word in words or parts for variant, (names, _) in parts[word].items()}
+    runs = [(variant, name) for variant, names in asked.items() for name in names]
     with ThreadPoolExecutor(joblib.cpu_count()) as pool:
         results = list(tqdm(pool.map(lambda run: judged(*run), runs), "Variants", len(runs), smoothing=0))
-    rows = [row for found in results for row in found]
-    write_csv(ROOT / "figures/sensitivity.csv", ["source", "claim", "variant", "evidence", "verdict"], rows)
+    order = list(SEEDS | SETTINGS)
+    rows = [
+        list(row.values()) for row in read(path) if row["variant"] in order and row["variant"] not in asked
+    ]
+    rows = sorted(rows + [row for found in results for row in found], key=lambda row: order.index(row[2]))
+    write_csv(path, ["source", "claim", "variant", "evidence", "verdict"], rows)
     if not all(results):
         sys.exit(f"{results.count([])} of {len(runs)} runs failed, and are missing from the table")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

@@ -1,4 +1,4 @@
-"""Rewrite the generated parts of the README, the claims page and the figure notebooks from figures/."""
+"""Rewrite the generated parts of the claims page, the gallery and the figure notebooks from figures/."""
 
 import csv
 import json
@@ -22,6 +22,29 @@ METRICS = {
     "sum_rate_bits": ("Mean sum rate, bits", ".2f"),
     "sum_power": ("Mean sum power", ".2f"),
 }
+SHARES = {
+    "saddle": "saddles",
+    "converged_without_saddles": "converge, without saddles",
+    "converged": "converge, of all",
+}
+# The tables of variants: each column's title, its claim's source, and how that claim begins.
+VARIED = {
+    "varied_traces": {
+        "Figure 3: error": ("Figure 3", "PWF converges"),
+        "Figure 3: objective": ("Figure 3", "PWF reaches"),
+        "Figure 3: iterations": ("Figure 3", "PWF needs"),
+        "Figure 3: cost": ("Figure 3", "PWF has"),
+        "Figure 4: error": ("Figure 4", "PWFI converges"),
+        "Figure 4: cost": ("Figure 4", "PWFI has"),
+    },
+    "varied_races": {
+        "Figure 6: PWF": ("Figure 6", "LLDM with PWF "),
+        "Figure 6: PWFI": ("Figure 6", "LLDM with PWFI"),
+        "Figure 7": ("Figure 7", "LLDM"),
+        "Figure 8": ("Figure 8", "LLDM"),
+    },
+    "varied_lldm": {"LLDM converges": ("Section IV-A", "LLDM")},
+}
 
 
 def read(path: Path) -> Rows:
@@ -39,7 +62,7 @@ def _label(method: str) -> str:
 def trace_numbers(means: Rows) -> str:
     """Each curve at a few iterations."""
     last = max(float(row["x"]) for row in means)
-    steps = sorted({min(step, last) for step in (10, 50, last)})
+    steps = sorted({min(step, last) for step in (10, 50, 200, last)})
     curves: dict[str, list[str]] = {}
     for row in (row for row in means if float(row["x"]) in steps and row["metric"] in METRICS):
         name, form = METRICS[row["metric"]]
@@ -66,6 +89,21 @@ def race_numbers(means: Rows, timings: Rows) -> str:
     return f"{lead}\n\n" + table(["Method", name, *accuracies], cells.values())
 
 
+def saddles(shares: Rows) -> str:
+    """At each point of each figure's sweep, the share of saddles and the shares that converge."""
+    points: dict[str, dict[str, dict[str, str]]] = {}
+    for row in shares:
+        points.setdefault(row["method"], {}).setdefault(row["x"], {})[row["metric"]] = (
+            f"{float(row['mean']):.0%}"
+        )
+    rows = [
+        [f"{figure}: {name}", *(found.get(metric, "none") for found in sweep.values())]
+        for figure, sweep in points.items()
+        for metric, name in SHARES.items()
+    ]
+    return table(["Runs at", "0 dB, or 1 bit", "5, or 2", "10, or 3", "15, or 4", "20, or 5"], rows)
+
+
 def result(figures: Path, stem: str, claims: Rows) -> str:
     """What a figure notebook shows first: its full-size figure, its key numbers and its verdicts."""
     name, parts = stem.partition("_")[0], []
@@ -74,12 +112,14 @@ def result(figures: Path, stem: str, claims: Rows) -> str:
         parts.append(f"## The result\n\nFrom {count} realizations, on {plain(entry['processor'])}.\n")
     if (figures / f"{stem}.png").exists():
         parts.append(f"![The figure that this notebook draws](../../figures/{stem}.png)\n")
-    if means := read(figures / f"{stem}.csv"):
+    if (means := read(figures / f"{stem}.csv")) and name == "lldm":
+        parts.append(saddles(means))
+    elif means:
         timings = [row for row in read(figures / "accuracy.csv") if row["figure"] == name]
         parts.append(race_numbers(means, timings) if timings else trace_numbers(means))
     if own := [row for row in claims if verdict_text.notebook_of(row) == name]:
         parts += [
-            verdict_text.verdicts(own),
+            verdict_text.with_tests(own),
             "[The claims page](../../docs/claims.md) explains the verdicts.\n",
         ]
     return "\n".join(parts)
@@ -89,18 +129,29 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
     """What each page and figure notebook should hold."""
     figures = root / "figures"
     claims = read(figures / "claims.csv")
-    blocks = {
-        "outcome": verdict_text.outcome(claims),
-        "tallies": verdict_text.tallies(claims),
-        "sensitivity": verdict_text.robustness(claims, read(figures / "sensitivity.csv")),
+    trials = read(figures / "sensitivity.csv")
+    groups = {
+        name: [row for row in claims if verdict_text.group_of(row) == name]
+        for name in ("figures", "lldm", "theory", "ours")
     }
-    for group in verdict_text.GROUPS:
-        blocks[group] = verdict_text.verdicts([row for row in claims if verdict_text.group_of(row) == group])
+    blocks = {name: verdict_text.verdicts(rows) for name, rows in groups.items()}
+    blocks |= {name: verdict_text.variants(trials, columns) for name, columns in VARIED.items()}
+    blocks |= {
+        "evidence": verdict_text.evidence(groups["figures"]),
+        "speed": verdict_text.speed(groups["figures"]),
+        "saddles": saddles(read(figures / "lldm_convergence.csv")),
+        "lbfgs": verdict_text.speed([row for row in trials if "L-BFGS" in row["claim"]]),
+        "seeds": verdict_text.check_seeds(claims, trials),
+    }
+    for name in (f"fig{number}" for number in range(3, 9)):
+        blocks[name] = verdict_text.caption([row for row in claims if verdict_text.notebook_of(row) == name])
 
     def filled(text: str) -> str:
         return BLOCK.sub(lambda found: f"{found[1]}\n{blocks[found[2]]}\n{found[3]}", text)
 
-    pages = {page: filled(page.read_text("utf-8")) for page in (root / "README.md", root / "docs/claims.md")}
+    pages = {
+        page: filled(page.read_text("utf-8")) for page in (root / "docs/claims.md", root / "docs/gallery.md")
+    }
     for path in sorted(root.glob("notebooks/figures/[!.]*.ipynb")):
         notebook, changed = json.loads(text := path.read_text("utf-8")), False
         blocks["result"] = result(figures, path.stem, claims)

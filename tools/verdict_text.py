@@ -1,41 +1,12 @@
-"""The verdicts of claims.csv and sensitivity.csv, in words and tables."""
+"""The verdicts of claims.csv and sensitivity.csv, as tables."""
 
 import re
-from itertools import groupby
 
 from markdown_text import Rows, folded, listed, plain, table
 
-from afrelay.command.claims_table import DEPENDS, TOO_SMALL, counted, is_ours, kind
-
-HOLDS = ("reproduced", "misprint")
 SHORT = {"reproduced": "yes", "not reproduced": "no"}
-TITLES = {
-    DEPENDS: "Varies with the accuracy",
-    "partly": "Holds in part",
-    "not reproduced": "Does not hold",
-    "undecided": "Undecided",
-}
-# The groups of the claims page. A claim belongs to the first whose pattern its source matches.
-GROUPS = {
-    "ours": r"Ours",
-    "duality": r"Theorem [1-5]$|Corollary 1|Lemma",
-    "structure": r"Theorem|Corollary|Equation|Remark|Section IV-[AB]",
-    "algorithms": r"Section",
-    "convergence": r"Figure [3-5]$",
-    "races": r"",
-}
-# What may be said where all of a group's claims hold, those on CPU time in a race aside.
-IN_WORDS = {
-    "duality": "the dualities",
-    "structure": "the water-filling structure; LLDM's convergence, away from saddle points",
-    "algorithms": "the derivations of the algorithms",
-    "convergence": "the fast convergence in Figures 3 to 5",
-    "races": "that all methods reach a similar rate or power in Figures 6 to 8",
-}
-
-
-def group_of(row: dict[str, str]) -> str:
-    return next(name for name, pattern in GROUPS.items() if re.match(pattern, row["source"]))
+# One sentence of the evidence for a claim on speed: the rival, the share, its interval, the outcome, and the rest.
+COMPARISON = re.compile(r"Cheaper than (.*?) in (\d+%) of runs \((.*?)\): ([a-z ]+)(.*?%)\.(?= |$)")
 
 
 def notebook_of(row: dict[str, str]) -> str:
@@ -45,101 +16,102 @@ def notebook_of(row: dict[str, str]) -> str:
     return "lldm" if row["source"].endswith("Section IV-A") else "theorems"
 
 
-def by_accuracy(row: dict[str, str]) -> dict[str, tuple[str, str]]:
-    """The verdict and the tally of comparisons at each accuracy, for a claim that has them."""
-    found = re.findall(r"To ([\d.]+%), ([a-z ]+) \(([^);]*)", row["evidence"])
-    return {accuracy: (verdict, tally) for accuracy, verdict, tally in found}
-
-
-def _is_timed(row: dict[str, str]) -> bool:
-    return group_of(row) == "races" and bool(by_accuracy(row))
-
-
-def _score(row: dict[str, str]) -> str:
-    """A sentence on the comparisons that a claim on speed wins and loses."""
-    tallies = [tally for _, tally in by_accuracy(row).values()]
-    if not tallies:
-        return ""
-    wins, losses = (
-        [str(sum(map(int, re.findall(rf"(\d+) (?:{outcome})", tally)))) for tally in tallies]
-        for outcome in ("faster|ahead", "slower")
+def group_of(row: dict[str, str]) -> str:
+    """A claim's section of the claims page."""
+    if row["source"].startswith("Ours"):
+        return "ours"
+    return (
+        "figures"
+        if row["source"].startswith("Figure")
+        else "lldm"
+        if notebook_of(row) == "lldm"
+        else "theory"
     )
-    total = sum(map(int, re.findall(r"\d+", tallies[0])))
-    lost = "none" if set(losses) == {"0"} else listed(losses)
-    return f" Of {total} comparisons it wins {listed(wins)}, and loses {lost}."
-
-
-def outcome(claims: Rows) -> str:
-    """What holds, what depends on the accuracy and what does not, for the README."""
-    claims = [row for row in claims if not is_ours(row)]
-    if any(kind(row) == TOO_SMALL for row in claims):
-        return f"The last run was {TOO_SMALL} some claims: {counted(claims)}.\n"
-    groups = {name: [r for r in claims if group_of(r) == name and not _is_timed(r)] for name in IN_WORDS}
-    held = [IN_WORDS[name] for name, rows in groups.items() if rows and all(kind(r) in HOLDS for r in rows)]
-    fastest = [row for row in claims if _is_timed(row) and kind(row) in HOLDS]
-    for source, rows in groupby(fastest, lambda row: row["source"]):
-        methods = listed([row["claim"].partition(" needs")[0] for row in rows])
-        held.append(f"the lead in CPU time of {methods} in {source}")
-    if misprints := [row["source"] for row in claims if kind(row) == "misprint"]:
-        held.append(f"and {listed(misprints)}, but for a misprint")
-    count = sum(kind(row) in HOLDS for row in claims)
-    lines = [
-        f"- **{count} of {len(claims)} claims hold:** {plain('; '.join(held)) or 'see the claims page'}."
-    ]
-    accuracies = listed(list(dict.fromkeys(accuracy for row in claims for accuracy in by_accuracy(row))))
-    if accuracies:
-        what = (
-            "some verdicts on CPU time" if DEPENDS in map(kind, claims) else "no verdict, but the margins do"
-        )
-        lines.append(f"- **Depends on the accuracy:** {what}. The counts below are at {accuracies}.")
-    for verdict, title in TITLES.items():
-        for row in (row for row in claims if kind(row) == verdict):
-            lines.append(
-                f"- **{title}:** {plain(row['claim'].rstrip('.'))} ({plain(row['source'])}).{_score(row)}"
-            )
-    return "\n".join(lines) + "\n"
-
-
-def tallies(claims: Rows) -> str:
-    """For the claims on CPU time in a race, how the comparisons came out at each accuracy."""
-    rows = [row for row in claims if _is_timed(row)]
-    accuracies = list(dict.fromkeys(accuracy for row in rows for accuracy in by_accuracy(row)))
-    cells = [[_subject(row), *(by_accuracy(row).get(a, "––")[1] for a in accuracies)] for row in rows]
-    return table(["Against each rival at each point", *(f"To {a}" for a in accuracies)], cells) * bool(rows)
-
-
-def _subject(row: dict[str, str]) -> str:
-    return f"{row['source']}: {row['claim'].partition(' needs')[0] if _is_timed(row) else row['claim']}"
 
 
 def verdicts(claims: Rows) -> str:
-    """A table of verdicts, with the tests and the evidence folded beneath it."""
     if not claims:
         return "No verdicts yet.\n"
-    evidence = "".join(
+    return table(["Source", "Claim", "Verdict"], [[r["source"], r["claim"], r["verdict"]] for r in claims])
+
+
+def evidence(claims: Rows) -> str:
+    """The evidence for each claim, but for those in the table of speed."""
+    rows = [row for row in claims if not COMPARISON.search(row["evidence"])]
+    return "".join(f"- **{plain(r['source'])}: {plain(r['claim'])}.** {plain(r['evidence'])}\n" for r in rows)
+
+
+def with_tests(claims: Rows) -> str:
+    """A table of verdicts, with the tests and the evidence folded beneath it."""
+    details = "".join(
         f"- **{plain(row['source'])}: {plain(row['claim'])}**\n  - Test: {plain(row['test'])}.\n"
-        + "".join(f"  - {plain(part)}\n" for part in re.split(r"(?<=\.) (?=To \d)", row["evidence"]))
+        + "".join(f"  - {plain(sentence)}\n" for sentence in re.split(r"(?<=\.) (?=[A-Z])", row["evidence"]))
         for row in claims
     )
-    rows = table(["Source", "Claim", "Verdict"], [[r["source"], r["claim"], r["verdict"]] for r in claims])
-    return rows + "\n" + folded("Tests and evidence", evidence)
+    return verdicts(claims) + "\n" + folded("Tests and evidence", details)
+
+
+def caption(claims: Rows) -> str:
+    """The verdicts on the paper's claims about one figure."""
+    rows = [row for row in claims if group_of(row) == "figures" and row["verdict"] != "measured"]
+    return "".join(f"- {plain(row['claim'])}: **{plain(row['verdict'])}**.\n" for row in rows)
+
+
+def _method(row: dict[str, str]) -> str:
+    return re.split(" needs | has ", row["claim"])[0] + ", in iterations" * ("iterations" in row["claim"])
+
+
+def speed(claims: Rows) -> str:
+    """A row for each pair of methods in a claim on speed."""
+    lines, columns = [], {}
+    for row in claims:
+        for rival, share, interval, outcome, rest in COMPARISON.findall(row["evidence"]):
+            shown = dict(re.findall(r"; ([^,]+), (\d+%)", rest))
+            columns |= shown
+            pair = [row["source"].split()[-1], _method(row), rival.removeprefix("the ")]
+            lines.append(([*pair, f"{share} ({interval})", outcome], shown))
+    header = [
+        "Figure",
+        "Method",
+        "Against",
+        "Cheaper to 0.1%",
+        "So it is",
+        *(c[0].upper() + c[1:] for c in columns),
+    ]
+    return table(header, [[*cells, *(shown.get(name, "") for name in columns)] for cells, shown in lines])
+
+
+def _key(row: dict[str, str]) -> tuple[str, str]:
+    return row["source"], row["claim"]
+
+
+def check_seeds(claims: Rows, trials: Rows) -> str:
+    """For each check seed, the verdicts that differ from the published ones."""
+    published, lines = {_key(row): row["verdict"] for row in claims}, []
+    for seed in dict.fromkeys(row["variant"] for row in trials if row["variant"].startswith("Seed")):
+        changed = [
+            f'{row["source"]}, "{row["claim"].rstrip(".")}", becomes {row["verdict"]}'
+            for row in trials
+            if row["variant"] == seed and row["verdict"] != published.get(_key(row))
+        ]
+        found = f"{listed(changed)}. The others stay" if changed else "Every verdict stays"
+        lines.append(f"- **{seed}.** {plain(found)} the same.\n")
+    return "".join(lines)
 
 
 def _briefly(row: dict[str, str]) -> str:
-    each = [verdict for verdict, _ in by_accuracy(row).values()] or [row["verdict"]]
-    return ", ".join(SHORT.get(verdict, verdict) for verdict in each)
+    """The verdict, and the share against each rival if it is on speed."""
+    shares = " / ".join(found[1].removesuffix("%") for found in COMPARISON.findall(row["evidence"]))
+    return SHORT.get(row["verdict"], row["verdict"]) + f" ({shares})" * bool(shares)
 
 
-def robustness(claims: Rows, trials: Rows) -> str:
-    """Each claim that falls short under any setting, with its verdict under every variant that was tried."""
-    columns: dict[tuple[str, ...], list[list[str]]] = {}
-    for row in claims:
-        tried = [t for t in trials if (t["source"], t["claim"]) == (row["source"], row["claim"])]
-        if tried and any(each["verdict"] not in HOLDS for each in [row, *tried]):
-            column = [_subject(row), _briefly(row), *map(_briefly, tried)]
-            columns.setdefault(tuple(each["variant"] for each in tried), []).append(column)
-    tables = []
-    for variants, found in columns.items():
-        header, *rows = zip(["Variant", "As above", *variants], *found, strict=True)
-        tables.append(table(header, rows))
-    return "\n".join(tables)
+def variants(trials: Rows, columns: dict[str, tuple[str, str]]) -> str:
+    """A row for each variant, and a column for each claim, named by its source and the start of its text."""
+    rows: dict[str, dict[str, str]] = {}
+    for title, (source, claim) in columns.items():
+        for row in trials:
+            if row["source"] == source and row["claim"].startswith(claim) and row["variant"][:4] != "Seed":
+                rows.setdefault(row["variant"], {})[title] = _briefly(row)
+    return table(
+        ["Variant", *columns], [[name, *(row.get(c, "") for c in columns)] for name, row in rows.items()]
+    )

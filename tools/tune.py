@@ -1,0 +1,141 @@
+"""Tune each method of the figures on seed 7, which no figure uses, and measure its price.
+
+    python tools/tune.py [settings] [prices] [fig3 ...]
+
+Every trial goes to figures/tuning.csv. The lines that it prints belong in each notebook's parameters.
+"""
+
+import json
+import sys
+from typing import Any
+
+import joblib
+import numpy as np
+from sync_docs import ROOT, read
+
+from afrelay.atomic import write_csv
+from afrelay.experiments import monte_carlo
+from afrelay.experiments.race_results import Samples, costs_to_reach, seconds_per_work
+from afrelay.experiments.speed_claims import as_race
+from afrelay.experiments.time_to_accuracy import JUDGED
+
+SEED, DRAWS = 7, 30
+BUDGET = 3000  # of work, for a trial in a race. It is under a figure's, since the slowest runs take most of the time.
+FIGURES = ["fig3", "fig4", "fig6", "fig7", "fig8"]
+TABLE, COLUMNS = (
+    ROOT / "figures/tuning.csv",
+    ["figure", "method", "settings", "work", "reached", "objective", "best"],
+)
+MOST_LOSS = (
+    0.01  # of the mean objective, against the first trial's: a quick way to a poor optimum does not count
+)
+
+# After a trial of the defaults, each constant in turn takes these values, and the best so far is kept.
+# Every method has eleven, and so twelve trials.
+ARMIJO = {"armijo_slope": [0.01, 0.3], "armijo_shrink": [0.25]}
+PRIMAL = {"armijo_slope": [0.0001, 0.01, 0.03, 0.2, 0.3, 0.45], "armijo_shrink": [0.1, 0.25, 0.35, 0.65, 0.8]}
+LLDM = {"multiplier_scale": [0.5, 3, 10], "inner_goal": [0.03, 0.3, 1], "inner_rounds": [1, 4]}
+BARRIER = {"centering_goal": [0.01, 0.05, 1], "barrier_gap": [0.05, 0.5, 1], "barrier_growth": [2, 10]}
+VALUES: dict[str, dict[str, Any]] = {
+    "ga": PRIMAL,
+    "pwf": PRIMAL,  # PWFI has no constant to tune on (40)
+    "lldm-ga": LLDM | ARMIJO,
+    "lldm-pwf": LLDM | ARMIJO,
+    "lldm-pwfi": LLDM | {"inner_steps": [1, 2, 3]},
+    "barrier": BARRIER | ARMIJO,
+    "barrier-joint": BARRIER | ARMIJO,
+    "barrier-lbfgs": {"inner_steps": [20, 40, 80]} | BARRIER,
+}
+
+
+def set_up(figure: str) -> dict[str, Any]:
+    """The notebook's parameters and its function `experiment`, on the tuning seed."""
+    (path,) = ROOT.glob(f"notebooks/figures/{figure}_*.ipynb")
+    names: dict[str, Any] = {}
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        if {"parameters", "experiment"} & set(cell["metadata"].get("tags", ())):
+            exec("".join(cell["source"]), names)
+    if "barrier" in names["methods"]:
+        names["methods"] = [*(method for method in names["methods"] if method != "auto"), "barrier-lbfgs"]
+    names["seed"] = SEED
+    return names
+
+
+def run(names: dict[str, Any], draws: int, **changes: Any) -> Samples:
+    """A notebook's samples, as those of a race."""
+    names.update(changes)
+    samples = monte_carlo(names["experiment"], draws, chunk=draws, jobs=1, label=None)
+    return samples if "accuracy" in samples else {**samples, **as_race(samples, names["methods"])}
+
+
+def trials(figure: str, method: str) -> list[list[Any]]:
+    """One method's rows. The best trial has the least geometric mean of the work to the judged accuracy."""
+    names, rows = set_up(figure), []
+    never = (
+        10 * names["iterations"] if "iterations" in names else 2 * BUDGET
+    )  # about twice a whole run's work
+    changes = [{}, *({name: value} for name, values in VALUES[method].items() for value in values)]
+    best: dict[str, Any] = {}
+    least, first = np.inf, None
+    for change in changes:
+        tried = best | change
+        samples = run(
+            names, DRAWS, methods=[method], tuned={method: tried}, accuracies=[JUDGED], budget=BUDGET
+        )
+        (work,) = costs_to_reach(samples, [method], JUDGED, "work")
+        mean = np.exp(np.log(np.where(np.isfinite(work), np.maximum(work, 1), never)).mean())
+        key = next(
+            key
+            for name in ("sum_rate_bits", "sum_power", "optimum")
+            if (key := f"{name}/{method}") in samples
+        )
+        objective = samples[key].mean() * (-1 if key.startswith("sum_power") else 1)
+        first = objective if first is None else first
+        if mean < least and objective >= first - MOST_LOSS * abs(first):
+            best, least = tried, mean
+        rows.append(
+            [figure, method, json.dumps(tried), round(mean, 1), np.isfinite(work).mean(), abs(objective)]
+        )
+    print(f"{figure}, {method}: {best}", file=sys.stderr)
+    return [[*row, row[2] == json.dumps(best)] for row in rows]
+
+
+def best_settings(figure: str) -> dict[str, dict[str, Any]]:
+    """What tuning.csv found for each method of a figure."""
+    rows = [row for row in read(TABLE) if row["figure"] == figure and row["best"] == "True"]
+    return {row["method"]: json.loads(row["settings"]) for row in rows}
+
+
+def prices(figure: str) -> dict[str, float]:
+    """The CPU time of a unit of work relative to GA's or the barrier's, to two digits, from one run of all."""
+    names = set_up(figure)
+    samples = run(names, DRAWS, tuned=best_settings(figure), accuracies=[JUDGED])
+    seconds = {method: seconds_per_work(samples, method) for method in names["methods"]}
+    return {
+        method: float(f"{each / seconds.get('barrier', seconds.get('ga', 0)):.2g}")
+        for method, each in seconds.items()
+    }
+
+
+def main(words: list[str]) -> None:
+    if unknown := set(words) - {"settings", "prices", *FIGURES}:
+        sys.exit(f"{unknown.pop()!r} is not one of settings, prices, {', '.join(FIGURES)}")
+    steps = {"settings", "prices"} & set(words) or {"settings", "prices"}
+    figures = [figure for figure in FIGURES if figure in words] or FIGURES
+    if "settings" in steps:
+        pairs = [
+            (figure, method) for figure in figures for method in set_up(figure)["methods"] if method in VALUES
+        ]
+        found = joblib.Parallel(-1)(joblib.delayed(trials)(*pair) for pair in pairs)
+        kept = [list(row.values()) for row in read(TABLE) if row["figure"] not in figures]
+        write_csv(
+            TABLE, COLUMNS, sorted(kept + [row for rows in found for row in rows], key=lambda row: row[0])
+        )
+    for figure in figures:
+        print(f"{figure}:\ntuned = {json.dumps(best_settings(figure))}", flush=True)
+        if "prices" in steps:
+            print(f"prices = {json.dumps(prices(figure))}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
