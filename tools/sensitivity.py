@@ -34,7 +34,7 @@ SETTINGS: Variants = {
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),
     "All race to the best optimum found": (RACES, {"common_optimum": True}),
-    "A budget of 15,000": (RACES, {"budget": 15_000}),
+    "A budget of 15,000": (["fig7", "fig8"], {"budget": 15_000}),
     "Saddles get the whole budget": (LLDM, {"saddle_budget": 25_000}),
     "Inner loops by PWF": (LLDM, {"method": "lldm-pwf"}),
 }

@@ -158,9 +158,11 @@ def lldm_converges(
         counts = ", ".join(f"{each.sum()} of {len(each)} ({x})" for x, each in runs.items())
         evidence.append(f"{name}, it converges in {counts or 'no run, as there is none'}.")
     verdict = verdict_from([1 if held else -1 for group in holds for held in group])
-    if verdict == "partly" and all(holds[0]):
-        verdict += ": holds without saddles, but not with them"
+    if verdict == "partly" and not at_saddles:
+        verdict += (
+            f": in {sum(holds[0])} of {len(points)} cases without saddles, and {sum(holds[1])} with them"
+        )
     claim = 'converges to a stationary point, "under mild conditions", which may exclude saddles'
     claim = "converges where the optimum is a saddle of the Lagrangian" if at_saddles else claim
-    test = f"The residual (43) falls under 0.01 within the budget in {MOST:.0%} of each group of runs"
+    test = f"The residual (43) falls under 0.01 within the budget in {MOST:.0%} of the runs of each case"
     return claim_from(source, f"LLDM {claim}", test, " ".join(evidence), verdict, len(converged))
