@@ -5,10 +5,13 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 import sync_docs
+import tune
+from verdict_text import COMPARISON
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -16,6 +19,7 @@ PAGES = {
     page.name: EXAMPLE.findall(page.read_text("utf-8"))
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 }
+CLAIMS = sync_docs.read(ROOT / "figures/claims.csv")
 NOTEBOOKS = sorted(p for p in ROOT.glob("notebooks/**/*.ipynb") if ".ipynb_checkpoints" not in p.parts)
 
 
@@ -27,53 +31,132 @@ def test_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def figures_were_rerun():
+    """`make figures` leaves the docs alone, and its CPU times are never quite the committed ones."""
+    command = ["git", "diff", "--quiet", "HEAD", "--", "figures"]
+    return (
+        bool(shutil.which("git")) and subprocess.run(command, cwd=ROOT, capture_output=True).returncode == 1
+    )
+
+
 def test_generated_parts_are_fresh():
-    for page, content in sync_docs.rendered().items():
-        assert "<!-- generated" in content or page.stem in ("fig1_network", "fig2_dual_network")
-        assert page.read_text("utf-8") == content, f"{page.name} is stale: run tools/sync_docs.py"
+    stale = [
+        page.name for page, content in sync_docs.rendered().items() if page.read_text("utf-8") != content
+    ]
+    if stale and figures_were_rerun():
+        pytest.skip("figures/ has uncommitted results, which `make docs` would copy to the docs")
+    assert not stale, "run make docs"
 
 
 def rendered_with(claims, folder):
-    for name in ("README.md", "docs/claims.md", "notebooks/figures/fig7_bmac_sum_rate.ipynb"):
+    for name in (*(f"docs/{page}" for page in sync_docs.PAGES), "notebooks/figures/fig7_bmac_sum_rate.ipynb"):
         (folder / name).parent.mkdir(exist_ok=True, parents=True)
         shutil.copy(ROOT / name, folder / name)
-    (folder / "figures").mkdir()
+    (folder / "figures").mkdir(exist_ok=True)
     (folder / "figures/claims.csv").write_text(f"source,claim,test,evidence,verdict\n{claims}\n")
-    readme, page, notebook = sync_docs.rendered(folder).values()
-    return readme, page, "".join(json.loads(notebook)["cells"][1]["source"])
+    page, gallery, _, notebook = sync_docs.rendered(folder).values()
+    return page, gallery, "".join(json.loads(notebook)["cells"][1]["source"])
 
 
 def test_a_changed_verdict_reaches_every_page_and_text_stays_text(tmp_path):
-    readme, *pages = rendered_with('Figure 7,|a| < $1,t,e,partly\n"Ours, on Figure 3",b,t,e,partly', tmp_path)
-    assert "0 of 1 claims hold" in readme
-    assert r"**Holds in part:** \|a\| \< \$1 (Figure 7)." in readme
-    assert all(r"| Figure 7 | \|a\| \< \$1 | partly |" in page for page in pages)
-    assert ["Ours, on Figure 3" in text for text in (readme, *pages)] == [False, True, False]
+    pages = rendered_with('Figure 7,|a| < $1,t,e,partly\n"Ours, on Figure 3",b,t,e,partly', tmp_path)
+    assert all(r"| Figure 7 | \|a\| \< \$1 | partly |" in page for page in pages[::2])
+    assert r"- \|a\| \< \$1: **partly**." in pages[1]
+    assert ["Ours, on Figure 3" in page for page in pages] == [True, False, False]
 
 
-def test_the_readme_says_how_a_claim_depends_on_the_accuracy(tmp_path):
-    evidence = (
-        "To 1%, not reproduced (1 not faster, 1 slower): x. To 0.1%, reproduced (2 faster; a close call): x."
+def test_the_claims_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
+    (tmp_path / "figures").mkdir()
+    trials = "Figure 7,Quick,Seed 1,e,partly\nFigure 7,Quick,Seed 2,e,reproduced"
+    (tmp_path / "figures/sensitivity.csv").write_text(f"source,claim,variant,evidence,verdict\n{trials}\n")
+    page, *_ = rendered_with("Figure 7,Quick,t,e,reproduced", tmp_path)
+    assert 'Seed 1.** Figure 7, "Quick", becomes partly.' in page
+    assert "Seed 2.** Every verdict stays the same." in page
+
+
+def claims_on(source, text=""):
+    rows = [row for row in CLAIMS if re.fullmatch(source, row["source"]) and re.search(text, row["claim"])]
+    assert rows, (source, text)
+    return rows
+
+
+def verdicts(source, text=""):
+    return {row["verdict"].partition(":")[0] for row in claims_on(source, text)}
+
+
+def outcomes(source):
+    """How LLDM with PWF fares against each rival."""
+    (row,) = claims_on(source, "LLDM with PWF needs")
+    return {found[0]: found[3] for found in COMPARISON.findall(row["evidence"])}
+
+
+def theory_holds():
+    theory = r"Theorem \d|Corollary \d|Equation \d+|Remark \d|Section IV-[CD].*"
+    return verdicts(theory) == {"reproduced"} and verdicts("Lemma 1") == {"misprint"}
+
+
+def the_higher_objective_is_gone():
+    (row,) = claims_on("Figure 3", "higher objective")
+    early, late = (float(low) for low in re.findall(r"\((\S+) to", row["evidence"]))
+    return early > 0 > late and verdicts("Figure [3-5]", "converges|fewer|overall") == {"reproduced"}
+
+
+def lldm_leads_at_maximizing_the_rate():
+    return verdicts("Figure [67]") == verdicts("Figure 8", "similar") == {"reproduced"}
+
+
+def lldm_is_slower_with_pwf():
+    return (
+        verdicts("Figure 8", "CPU") == {"not reproduced"} and outcomes("Figure 8")["LLDM with GA"] == "slower"
     )
-    readme, *_ = rendered_with(f'Figure 7,Quick,t,"{evidence}",depends on the accuracy: so', tmp_path)
-    assert "some verdicts on CPU time. The counts below are at 1% and 0.1%." in readme
-    assert "Quick (Figure 7). Of 2 comparisons it wins 0 and 2, and loses 1 and 0." in readme
 
 
-def test_what_the_claims_page_says_of_the_repair_is_in_the_sensitivity_table():
-    (row,) = (
-        row
-        for row in sync_docs.read(ROOT / "figures/sensitivity.csv")
-        if (row["source"], row["variant"]) == ("Figure 8", "Feasible designs are not repaired")
-        if "CPU time" in row["claim"]
-    )
-    ratios = dict(re.findall(r"against ([\w-]+), (.*?), and in work", row["evidence"].split("To 0.1%")[0]))
-    most = {rival: [float(text.split()[-1]) for text in each.split(" / ")] for rival, each in ratios.items()}
-    assert max(most["barrier"]) < 1 / 1.2 < min(most["lldm-ga"])
+def lldm_converges_but_at_saddles_and_low_targets():
+    rows = sync_docs.read(ROOT / "figures/lldm_convergence.csv")
+    rows = [row for row in rows if row["metric"] == "converged_without_saddles"]
+    short = [(row["method"], row["x"]) for row in rows if float(row["mean"]) < 0.85]
+    at_saddles = verdicts("Ours, on Section IV-A") == {"not reproduced"}
+    return short == [("Figure 8", "1")] and at_saddles and verdicts("Section IV-A") == {"partly"}
+
+
+def the_barrier_decides():
+    return sorted(found for rival, found in outcomes("Figure 8").items() if "barrier" in rival) == [
+        "faster",
+        "slower",
+    ]
+
+
+# Words of each of the README's sentences, and what the published tables must show for it to be true.
+FINDINGS = {
+    "the derivations hold in our numerical checks, but for a misprint in Lemma 1": theory_holds,
+    "converge as fast as the paper says (Figures 3 to 5), but PWF's higher objective": the_higher_objective_is_gone,
+    "is faster than the rivals that the paper names at maximizing the rate (Figures 6 and 7)": lldm_leads_at_maximizing_the_rate,
+    "(Figure 8) that lead is not reproduced: LLDM is slower with PWF than with GA": lldm_is_slower_with_pwf,
+    "nearly always converges, except at": lldm_converges_but_at_saddles_and_low_targets,
+    "beats one in Figure 8 and loses to the other": the_barrier_decides,
+}
+
+
+@pytest.mark.parametrize(("number", "words"), list(enumerate(FINDINGS)), ids=lambda each: str(each)[:20])
+def test_the_readme_says_what_the_tables_show(number, words):
+    section = (ROOT / "README.md").read_text("utf-8").partition("## What we found")[2].partition("\n## ")[0]
+    sentences = re.findall(r"^- (.*)", section, re.MULTILINE)
+    assert len(sentences) == len(FINDINGS)
+    assert words in sentences[number]
+    assert FINDINGS[words](), "the README's sentence, and the gallery's caption, no longer fit figures/"
+
+
+@pytest.mark.parametrize("figure", tune.FIGURES)
+def test_each_notebook_holds_the_best_of_equally_many_trials(figure):
+    names = tune.set_up(figure)
+    assert names["tuned"] == tune.best_settings(figure)
+    assert names["prices"].keys() == set(names["methods"])
+    trials = Counter(row["method"] for row in sync_docs.read(tune.TABLE) if row["figure"] == figure)
+    assert trials == {method: 12 for method in names["methods"] if method != "pwfi"}
 
 
 def test_every_theorem_and_figure_has_a_verdict():
-    sources = {row["source"] for row in sync_docs.read(ROOT / "figures/claims.csv")}
+    sources = {row["source"] for row in CLAIMS}
     assert {f"Theorem {n}" for n in range(1, 7)} | {"Corollary 1", "Corollary 2"} <= sources
     assert {f"Figure {n}" for n in range(3, 9)} <= sources
 

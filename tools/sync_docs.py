@@ -1,4 +1,4 @@
-"""Rewrite the generated parts of the claims page, the gallery and the figure notebooks from figures/."""
+"""Rewrite the generated parts of the docs and of the figure notebooks from figures/."""
 
 import csv
 import json
@@ -14,6 +14,7 @@ from afrelay.experiments.race_results import percent
 from afrelay.plots.style import method_styles
 
 ROOT = Path(__file__).resolve().parents[1]
+PAGES = ["claims.md", "gallery.md", "sensitivity.md"]
 BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 METRICS = {
     "objective_nats": ("objective, nats", ".3f"),
@@ -149,9 +150,7 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
     def filled(text: str) -> str:
         return BLOCK.sub(lambda found: f"{found[1]}\n{blocks[found[2]]}\n{found[3]}", text)
 
-    pages = {
-        page: filled(page.read_text("utf-8")) for page in (root / "docs/claims.md", root / "docs/gallery.md")
-    }
+    pages = {page: filled(page.read_text("utf-8")) for page in (root / "docs" / name for name in PAGES)}
     for path in sorted(root.glob("notebooks/figures/[!.]*.ipynb")):
         notebook, changed = json.loads(text := path.read_text("utf-8")), False
         blocks["result"] = result(figures, path.stem, claims)

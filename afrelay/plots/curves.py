@@ -67,7 +67,9 @@ def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, 
     for number, method in enumerate(methods):
         look = styles[method]
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
-        staggered = (0.12 * number / len(methods), 0.12) if len(x) > 15 else None
+        along = np.log(x) if axes.get_xscale() == "log" else x
+        places = along[0] + (along[-1] - along[0]) * (np.arange(8) + number / len(methods)) / 8
+        staggered = np.abs(along[:, None] - places).argmin(0) if len(x) > 15 else None
         axes.plot(x, mean, markevery=staggered, mfc="none", **look.line())
         floor = mean / 10 if metric in LOGARITHMIC else -np.inf  # a log axis cannot reach zero
         axes.fill_between(x, np.maximum(low, floor), high, color=look.color, alpha=0.15, linewidth=0)

@@ -31,11 +31,13 @@ def plot_race(
         if any(0 < median < np.inf for values in costs.values() for median in np.median(values, 0)):
             use_log_scale(cost)
         means.set(title="(a) What each method reaches", xlabel=x_label)
-        cost.set(title=f"(b) What it costs to come within {accuracy}", ylabel=cost_label)
+        cost.set(title=f"(b) Its cost to come within {accuracy} of the optimum", ylabel=cost_label)
         never.set(xlabel=x_label, ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
         never.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         labels = [style.label for style in styles.values()]
-        figure.legend(cost.lines, labels, loc="outside lower center", ncols=3, handlelength=4)
+        figure.legend(
+            cost.lines, labels, loc="outside lower center", ncols=2 if len(labels) == 4 else 3, handlelength=4
+        )
         figure.align_ylabels([cost, never])
         figure.suptitle(f"{title} ({len(values)} realizations)", fontsize=11)
     return figure
