@@ -1,7 +1,6 @@
 """claims.csv and accuracy.csv: merging each notebook's rows into them, and summing up the verdicts."""
 
 import csv
-from collections import Counter
 from pathlib import Path
 
 from afrelay.atomic import csv_bytes
@@ -13,20 +12,9 @@ COLUMNS = {
     FILE: ["source", "claim", "test", "evidence", "verdict"],
     ACCURACY_FILE: ["figure", "x", "method", "accuracy", "reached", "work", "cpu_seconds", "lower_bound"],
 }
-DEPENDS, UNDECIDED, TOO_SMALL = "depends on the accuracy", "undecided", "too small to judge"
-VERDICTS = ["reproduced", "misprint", DEPENDS, "partly", "not reproduced", UNDECIDED, TOO_SMALL]
+TOO_SMALL = "too small to judge"  # as in experiments.verdicts, whose import would load matplotlib
 
 Claim = dict[str, str]
-
-
-def kind(row: Claim) -> str:
-    """The verdict, without the list that follows one that depends on the accuracy."""
-    return row["verdict"].partition(":")[0]
-
-
-def is_ours(row: Claim) -> bool:
-    """Whether this is a test of our own devising, which does not count among the paper's claims."""
-    return row["source"].startswith("Ours")
 
 
 def read(path: Path, name: str = FILE) -> list[Claim]:
@@ -57,12 +45,6 @@ def _place(source: str) -> tuple[int, list[str | int]]:
     return places.get(source.partition(" ")[0], 2), in_natural_order(source)
 
 
-def counted(rows: list[Claim]) -> str:
-    """Such as "30 reproduced, 1 partly"."""
-    counts = Counter(map(kind, rows))
-    return ", ".join(f"{counts[each]} {each}" for each in VERDICTS if counts[each])
-
-
 def summary(rows: list[Claim]) -> list[str]:
     """Each claim that is not simply reproduced, with its verdict."""
     lines = ["Verdicts, whose evidence is in claims.csv:"]
@@ -71,7 +53,7 @@ def summary(rows: list[Claim]) -> list[str]:
             lines.append(f"  {row['source']}: {row['claim']}\n      {row['verdict']}")
     if any(row["verdict"] == "reproduced" for row in rows):
         lines.append(f"  Every {'other ' if lines[1:] else ''}claim that this run judged is reproduced.")
-    if small := sum(kind(row) == TOO_SMALL for row in rows):
+    if small := sum(row["verdict"] == TOO_SMALL for row in rows):
         lines.append(f"  This run is {TOO_SMALL} {small} of the claims: use more realizations.")
     return lines
 

@@ -12,6 +12,7 @@ from afrelay.command import folder as folder_module
 from afrelay.command.agreement import compare
 from afrelay.command.folder import Folder
 from afrelay.command.side_by_side import NotebookLog
+from afrelay.experiments.verdicts import TOO_SMALL
 from afrelay.parameters import assignments, check_parameters
 
 
@@ -136,9 +137,7 @@ def test_claims_are_replaced_by_source_and_kept_in_order():
 
 
 def test_the_summary_says_when_a_run_is_too_small():
-    lines = claims_table.summary(
-        [claim("Theorem 1"), claim("Figure 3", "PWF is faster", "too small to judge")]
-    )
+    lines = claims_table.summary([claim("Theorem 1"), claim("Figure 3", "PWF is faster", TOO_SMALL)])
     assert lines[1:] == [
         "  Every claim that this run judged is reproduced.",
         "  This run is too small to judge 1 of the claims: use more realizations.",
