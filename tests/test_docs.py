@@ -70,8 +70,8 @@ def test_the_claims_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
     trials = "Figure 7,Quick,Seed 1,e,partly\nFigure 7,Quick,Seed 2,e,reproduced"
     (tmp_path / "figures/sensitivity.csv").write_text(f"source,claim,variant,evidence,verdict\n{trials}\n")
     page, *_ = rendered_with("Figure 7,Quick,t,e,reproduced", tmp_path)
-    assert 'Seed 1.** Figure 7, "Quick", becomes partly.' in page
-    assert "Seed 2.** Every verdict stays the same." in page
+    assert "Seed 1** changes only these:\n  - Figure 7: Quick. It becomes **partly** (e)." in page
+    assert "Seed 2** changes no verdict." in page
 
 
 def claims_on(source, text=""):
@@ -102,7 +102,9 @@ def the_higher_objective_is_gone():
 
 
 def lldm_leads_at_maximizing_the_rate():
-    return verdicts("Figure [67]") == verdicts("Figure 8", "similar") == {"reproduced"}
+    (row,) = claims_on("Figure 7", "CPU")
+    narrowly = int(re.findall(r"LLDM with GA in (\d+)%", row["evidence"])[0]) < 67
+    return narrowly and verdicts("Figure [67]") == verdicts("Figure 8", "similar") == {"reproduced"}
 
 
 def lldm_is_slower_with_pwf():
@@ -119,11 +121,15 @@ def lldm_converges_but_at_saddles_and_low_targets():
     return short == [("Figure 8", "1")] and at_saddles and verdicts("Section IV-A") == {"partly"}
 
 
-def the_barrier_decides():
-    return sorted(found for rival, found in outcomes("Figure 8").items() if "barrier" in rival) == [
-        "faster",
-        "slower",
+def the_barrier_and_the_seed_matter():
+    trials = sync_docs.read(ROOT / "figures/sensitivity.csv")
+    published = {(row["source"], row["claim"]): row["verdict"] for row in CLAIMS}
+    seeds = [
+        row for row in trials if row["variant"].startswith("Seed") and row["source"].startswith("Figure")
     ]
+    changed = {row["source"] for row in seeds if row["verdict"] != published[row["source"], row["claim"]]}
+    barriers = {found for rival, found in outcomes("Figure 8").items() if "barrier" in rival}
+    return changed == {"Figure 3", "Figure 5", "Figure 8"} and len(barriers) == 2
 
 
 # Words of each of the README's sentences, and what the published tables must show for it to be true.
@@ -133,7 +139,7 @@ FINDINGS = {
     "is faster than the rivals that the paper names at maximizing the rate (Figures 6 and 7)": lldm_leads_at_maximizing_the_rate,
     "(Figure 8) that lead is not reproduced: LLDM is slower with PWF than with GA": lldm_is_slower_with_pwf,
     "nearly always converges, except at": lldm_converges_but_at_saddles_and_low_targets,
-    "beats one in Figure 8 and loses to the other": the_barrier_decides,
+    "a close verdict on each of Figures 3, 5 and 8": the_barrier_and_the_seed_matter,
 }
 
 

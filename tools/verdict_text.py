@@ -2,7 +2,7 @@
 
 import re
 
-from markdown_text import Rows, folded, listed, plain, table
+from markdown_text import Rows, folded, plain, table
 
 SHORT = {"reproduced": "yes", "not reproduced": "no"}
 # One sentence of the evidence for a claim on speed: the rival, the share, its interval, the outcome, and the rest.
@@ -89,13 +89,17 @@ def check_seeds(claims: Rows, trials: Rows) -> str:
     """For each check seed, the verdicts that differ from the published ones."""
     published, lines = {_key(row): row["verdict"] for row in claims}, []
     for seed in dict.fromkeys(row["variant"] for row in trials if row["variant"].startswith("Seed")):
-        changed = [
-            f'{row["source"]}, "{row["claim"].rstrip(".")}", becomes {row["verdict"]}'
-            for row in trials
-            if row["variant"] == seed and row["verdict"] != published.get(_key(row))
+        rows = [
+            row for row in trials if row["variant"] == seed and row["verdict"] != published.get(_key(row))
         ]
-        found = f"{listed(changed)}. The others stay" if changed else "Every verdict stays"
-        lines.append(f"- **{seed}.** {plain(found)} the same.\n")
+        lines.append(f"- **{seed}** changes {'only these:' if rows else 'no verdict.'}\n")
+        for row in rows:
+            source, claim, verdict, found = (
+                plain(row[key]) for key in ("source", "claim", "verdict", "evidence")
+            )
+            lines.append(
+                f"  - {source}: {claim.rstrip('.')}. It becomes **{verdict}** ({found.rstrip('.')}).\n"
+            )
     return "".join(lines)
 
 
