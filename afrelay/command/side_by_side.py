@@ -49,8 +49,9 @@ def side_by_side(notebooks: list[Notebook], given: Mapping[str, Any], folder: Fo
         ThreadPoolExecutor(at_once) as threads,
     ):
         try:
-            # The later figures take longest, and so start first.
-            for future in as_completed([threads.submit(stage, each) for each in reversed(notebooks)]):
+            # Those with a budget of work take longest, and then the later ones, so they start first.
+            order = sorted(reversed(notebooks), key=lambda each: "budget" not in each.parameters)
+            for future in as_completed([threads.submit(stage, each) for each in order]):
                 files |= future.result()
                 bar.n += 1
                 bar.set_postfix_str(note(), refresh=False)

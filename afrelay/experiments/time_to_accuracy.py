@@ -55,7 +55,8 @@ class TimeToAccuracy(NamedTuple):
 class RaceMonitor(Monitor):
     """A run goes on, whatever its own test says, until it is within the tightest accuracy or out of work.
 
-    It also goes on until it has met its own test, so that `converged` means what it does outside a race.
+    With the setting `own_test` it also goes on until it has met that test, so that `converged` means what it does
+    outside a race. Otherwise a run that is within the tightest accuracy counts as converged too.
     """
 
     def __init__(
@@ -95,7 +96,9 @@ class RaceMonitor(Monitor):
         return super().running(self._done(), able)
 
     def _done(self) -> Array:
-        return self.converged & within(self.score, self.optimum, self.accuracy)
+        arrived = within(self.score, self.optimum, self.accuracy)
+        self.converged |= arrived & (not self.settings.own_test)
+        return self.converged & arrived
 
     def update_optimum(self) -> None:
         """Polish each best design that has changed, unless it has come to rest just under its optimum."""

@@ -23,6 +23,7 @@ class Settings:
         barrier_growth: The factor on t after each centering.
         centering_goal: A centering ends at a scaled gradient norm of this share of the gap.
         repair_feasible: Whether a race also repairs a design that breaks no constraint, by moving it onto them.
+        own_test: Whether a run that has reached a race's tightest accuracy still goes on to its method's own test.
     """
 
     armijo_slope: float = 0.1
@@ -38,6 +39,7 @@ class Settings:
     barrier_growth: float = 3.0
     centering_goal: float = 0.25
     repair_feasible: bool = True
+    own_test: bool = True
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
