@@ -59,9 +59,10 @@ def _by_name(methods: Any) -> dict[str, Any]:
 
 def plain_problem(net: Network, problem: RateProblem | PowerProblem) -> RateProblem | PowerProblem:
     """The problem, checked. The repair and the start of a race are defined for P1 and P2 alone."""
-    if not isinstance(problem, RateProblem | PowerProblem):
+    problem = checked(net, problem)
+    if not (problem.linear and problem.positive):
         raise TypeError("problem must be a RateProblem or a PowerProblem: for (40), use trace")
-    if (problem := checked(net, problem)).limits and problem.min_rates is not None:
+    if problem.limits and problem.min_rates is not None:
         raise ValueError(
             "a race takes limits or least rates, and not both: use maximize_rate or minimize_power"
         )
@@ -71,7 +72,7 @@ def plain_problem(net: Network, problem: RateProblem | PowerProblem) -> RateProb
 def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) -> str | OwnMethod:
     """The method, if it fits the problem. A textbook design becomes a function, like a user's own."""
     if isinstance(method, str) and method in BASELINES:
-        if not isinstance(problem, RateProblem):
+        if problem.min_rates is not None:
             raise ValueError(f"baseline {method!r} does not fit: it is a design for a RateProblem")
         return lambda net, problem, start: baseline(net, problem.limits, method, problem.weights)
     if isinstance(method, str) and method not in (known := [*TOLERANCES, OUR_BARRIER, *BASELINES]):
@@ -175,7 +176,7 @@ def compare(
     best = np.max([monitor.optimum for monitor in monitors.values()], axis=0)
     for name, monitor in monitors.items():
         found = _measurements(monitor, best if common_optimum else monitor.optimum, levels)
-        if isinstance(problem, RateProblem) and (np.asarray(problem.weights) != 1).any():
+        if problem.limits and (np.asarray(problem.weights) != 1).any():
             found["weighted_sum_rate_bits"] = found["sum_rate_bits"]  # programs may read it by either name
         if run := own.get(name):
             del found["converged"]
