@@ -50,7 +50,7 @@ def side_by_side(notebooks: list[Notebook], given: Mapping[str, Any], folder: Fo
     ):
         try:
             # Those with a budget of work take longest, and then the later ones, so they start first.
-            order = sorted(reversed(notebooks), key=lambda each: "budget" not in each.parameters)
+            order = sorted(notebooks, key=lambda each: "budget" in each.parameters)[::-1]
             for future in as_completed([threads.submit(stage, each) for each in order]):
                 files |= future.result()
                 bar.n += 1
