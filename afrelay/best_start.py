@@ -39,6 +39,7 @@ def _best_run(
     starts: Array,
     tolerance: float,
     budget: int,
+    stiffness: float = 1.0,
 ) -> Best:
     """Run the starts (S, B, n) as one batch."""
     rivals, count, _ = starts.shape
@@ -46,7 +47,7 @@ def _best_run(
     vectors = np.concatenate(starts)
     monitor = Monitor(many, vectors, budget)
     if method == "auto":
-        outcome = phases.auto(many, tiled, vectors, tolerance, monitor, rivals=rivals)
+        outcome = phases.auto(many, tiled, vectors, tolerance, monitor, rivals=rivals, stiffness=stiffness)
         scores = score(many, many.model.forward(outcome.vector))
         scores[np.isinf(outcome.residual)] = -np.inf  # a run that was dropped
         keys = [-outcome.residual, scores, outcome.status == Status.CONVERGED]
@@ -66,13 +67,13 @@ def _no_worse_than_its_starts(
     tolerance: float,
     budget: int,
 ) -> Best:
-    """Where a feasible start beats the result, run it again alone and to a finer tolerance, or else return it."""
+    """Where a feasible start beats the result, run it again, alone and with more care, or else return it."""
     scores = np.array([score(batched, batched.model.forward(start)) for start in starts])
     floor = scores.max(0) - ROUNDING * np.abs(scores.max(0))
     if not len(short := np.flatnonzero(best.score < floor)):
         return best
     start, (part, own) = starts[scores.argmax(0)[short], short], take((batched, preconditioners), short)
-    again = _best_run("auto", part, own, start[None], tolerance / 30, budget)
+    again = _best_run("auto", part, own, start[None], tolerance / 30, budget, stiffness=200)
     vector, multipliers, residual, status = again.outcome
     if (beaten := again.score < floor[short]).any():
         vector[beaten], again.history[beaten] = (

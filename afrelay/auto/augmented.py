@@ -40,10 +40,14 @@ class Duals(NamedTuple):
     unit: Array  # (B,): the size of an objective that has no logarithm
 
     @classmethod
-    def first(cls, share: Array, unit: Array) -> "Duals":
+    def first(cls, share: Array, unit: Array, stiffness: float = 1.0) -> "Duals":
         """Before anything is known but the guess."""
         return cls(
-            share.copy(), np.full(share.shape, PENALTY_FACTOR), np.full(share.shape, np.inf), share, unit
+            share.copy(),
+            np.full(share.shape, stiffness * PENALTY_FACTOR),
+            np.full(share.shape, np.inf),
+            share,
+            unit,
         )
 
     def penalties(self) -> Array:

@@ -117,6 +117,7 @@ def _descend(
     run: PhaseState,
     stopping: StoppingRule,
     observe: Observer,
+    stiffness: float,
 ) -> tuple[Scaling, Evaluation, Duals]:
     """The first half of a phase: scale around the point, and minimize."""
     scaling, variables = scaled_variables(problem, preconditioners, problem.model.layout.unpack(run.vector))
@@ -125,7 +126,7 @@ def _descend(
     duals = duals._replace(
         elasticities=duals.elasticities * (duals.unit / unit)[:, None], share=share, unit=unit
     )
-    duals = choose(run.duals.share.any(-1), duals, Duals.first(share, unit))
+    duals = choose(run.duals.share.any(-1), duals, Duals.first(share, unit, stiffness))
     return scaling, *minimize(problem, scaling, variables, duals, stopping, observe)
 
 
@@ -181,10 +182,12 @@ def auto(
     monitor: Monitor,
     scored: bool = False,
     rivals: int = 1,
+    stiffness: float = 1.0,
 ) -> Outcome:
     """Solve from one start for each position. If `scored`, the monitor sees designs along the way.
 
     With `rivals`, the batch holds that many starts of each realization. One that is dropped has an infinite residual.
+    `stiffness` multiplies the first penalties. A stiffer run is slower, but strays less from a feasible start.
     """
     contest = Contest(problem, rivals)
     layout, count, everyone = problem.model.layout, len(start), np.arange(len(start))
@@ -220,7 +223,7 @@ def auto(
             break
         stopping = _stopping_rule(phase, tolerance, 2 * layout.size, monitor.budget - monitor.work[active])
         part = take((problem, preconditioners, run), active)
-        ended = _descend(*part, stopping, partial(observe, active))
+        ended = _descend(*part, stopping, partial(observe, active), stiffness)
         if len(kept := np.flatnonzero(~contest.dropped[active])):
             put(run, active[kept], _conclude(*take(part, kept), *take(ended, kept), tolerance))
             monitor.charge(active[kept], 4)

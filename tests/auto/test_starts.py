@@ -167,3 +167,11 @@ def test_targets_on_three_pairs_take_the_better_alignment():
     result = af.minimize_power(net, 8)
     assert result.converged.all()
     assert (result.objective <= np.array(least) * (1 + 1e-6)).all()
+
+
+def test_a_start_that_every_run_strays_from_still_converges():
+    # The best design has three of the eight pairs on, and soft penalties lead from it to one pair alone.
+    net, arguments = problems.draw("interference, 8 pairs", 5, seed=2)
+    result = af.maximize_rate(net, **arguments)
+    assert result.converged
+    assert result.objective >= zero_forcing_rate(net, **arguments) * (1 - 1e-9)
