@@ -136,7 +136,7 @@ def the_barrier_and_the_seed_matter():
 FINDINGS = {
     "the derivations hold in our numerical checks, but for a misprint in Lemma 1": theory_holds,
     "converge as fast as the paper says (Figures 3 to 5), but PWF's higher objective": the_higher_objective_is_gone,
-    "is faster than the rivals that the paper names at maximizing the rate (Figures 6 and 7)": lldm_leads_at_maximizing_the_rate,
+    "names at maximizing the rate (Figures 6 and 7)": lldm_leads_at_maximizing_the_rate,
     "(Figure 8) that lead is not reproduced: LLDM is slower with PWF than with GA": lldm_is_slower_with_pwf,
     "nearly always converges, except at": lldm_converges_but_at_saddles_and_low_targets,
     "a close verdict on each of Figures 3, 5 and 8": the_barrier_and_the_seed_matter,
@@ -172,3 +172,12 @@ def test_notebooks_are_stored_with_printed_output(path):
     cells = [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
     assert all(cell["execution_count"] for cell in cells)
     assert {output.get("name") for cell in cells for output in cell["outputs"]} - {None} == {"stdout"}
+
+
+def test_what_the_claims_page_says_of_other_choices_is_in_the_sensitivity_table():
+    rows = sync_docs.read(ROOT / "figures/sensitivity.csv")
+    rows = [
+        row for row in rows if row["source"][-1] in "67" and row["claim"].startswith("LLDM with PWF needs")
+    ]
+    unclear = [row for row in rows if row["variant"].startswith("Barzilai") or "L-BFGS" in row["claim"]]
+    assert [row["verdict"] for row in unclear] == ["partly"] * 4
