@@ -45,7 +45,7 @@ class Settings:
         for name, value in vars(self).items():
             if name.startswith("armijo") and not 0 < value < 1:
                 raise ValueError(f"{name} must lie between 0 and 1, found {value}")
-            if name not in ("spectral_steps", "repair_feasible") and not value > 0:
+            if name not in ("spectral_steps", "repair_feasible", "own_test") and not value > 0:
                 raise ValueError(f"{name} must be positive, found {value}")
         if not self.barrier_growth > 1:
             raise ValueError(f"barrier_growth must be over 1, found {self.barrier_growth}")
