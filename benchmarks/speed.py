@@ -94,15 +94,11 @@ def against_peers() -> None:
             )
 
 
-def at_equal_quality(count: int = 20, most: int = 16) -> None:
+def at_equal_quality(count: int = 10, most: int = 16) -> None:
     """SLSQP gets as many starts as bring its mean objective within 0.1% of the default's, or else `most`."""
     print("\n| Problem | Default, ms | Its objective | SLSQP starts | Their ms | Their objective | Faster |")
     print("|---" * 7 + "|")
-    high = (
-        partial(af.rayleigh, [[4], [4], [1] * 4], [(0, user) for user in range(4)], None),
-        np.full(2, 1e4),
-        None,
-    )
+    high = lambda draws: problems.cell([[4], [4], [1] * 4], realizations=draws), np.full(2, 1e4), None
     for case, (build, budgets, targets) in (CASES | {"4×4×4 relay, 40 dB": high}).items():
         net, sign = build(BATCH), 1 if targets is None else -1
         seconds, (objective, _) = timed(
