@@ -94,7 +94,7 @@ def against_peers() -> None:
             )
 
 
-def at_equal_quality(count: int = 10, most: int = 16) -> None:
+def at_equal_quality(count: int = 20, most: int = 16) -> None:
     """SLSQP gets as many starts as bring its mean objective within 0.1% of the default's, or else `most`."""
     print("\n| Problem | Default, ms | Its objective | SLSQP starts | Their ms | Their objective | Faster |")
     print("|---" * 7 + "|")
