@@ -173,7 +173,7 @@ def _fitting(net: af.Network, problem: Problem, methods: Any) -> list[str]:
 def _solve_each(
     solve: Callable[[str], af.Result], methods: list[str], objective: str, unit: float
 ) -> dict[str, af.Result]:
-    say(f"\n{'method':11}{'converged':>14}  mean {objective}, time")
+    say(f"\n{'method':14}{'converged':>14}  mean {objective}, time")
     results = {}
     for method in dict.fromkeys(methods):
         start = time.perf_counter()
@@ -182,7 +182,7 @@ def _solve_each(
         statuses = Counter(np.ravel(result.status).tolist())
         share = f"{statuses.pop(af.Status.CONVERGED, 0)} of {np.size(result.status)}"
         mean = np.mean(result.objective) / unit
-        lines = [f"{method:11}{share:>14}  {mean:#.3g}, {milliseconds:.1f} ms a realization"]
+        lines = [f"{method:14}{share:>14}  {mean:#.3g}, {milliseconds:.1f} ms a realization"]
         lines += [f"    {count} × {text}" for text, count in statuses.most_common()]
         say("\n".join(lines))
     return results
