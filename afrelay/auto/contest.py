@@ -7,6 +7,7 @@ from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, inner
 
+FEW = 4  # so few starts all run to their end, since dropping would save little
 INTERVAL = 5  # iterations between two judgements
 HOPE = 5  # a run may yet gain this many times what it gained in the last interval
 MARGIN = 3e-4  # the relative gain over the leader that it must then promise
@@ -36,7 +37,7 @@ class Contest:
     def judge(self, positions: Array, here: Evaluation, running: Array) -> None:
         """Take note of one iteration of the runs at these positions, and drop those that are out of the running."""
         self.iteration += 1
-        if self.iteration % INTERVAL or len(self.forecast) == 1:
+        if self.iteration % INTERVAL or len(self.forecast) <= FEW:
             return
         shape, links = self.forecast.shape, here.rates.shape[1]
         before, rates_before = self.forecast.copy(), self.shares[..., :links].copy()

@@ -54,9 +54,9 @@ def _plus_guess(point: Point, guess: Point, links: Array) -> Point:
 
 
 def _starts(
-    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, alone: bool
+    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, quick: bool
 ) -> Iterator[Array]:
-    """Every start (B, n) in turn, for realizations with one coupling. The first is cheap if it is to run `alone`."""
+    """Every start (B, n) in turn, for realizations with one coupling. `quick` is as for `Textbook`."""
     topology, layout = problem.model.topology, problem.model.layout
     guess_vector = numbered_start(problem, preconditioners, seed, 0)
     serves_all = fixed_weights(problem.definition) is None  # no link may be left out
@@ -66,7 +66,7 @@ def _starts(
     if guess_first:
         yield guess_vector
     rate_problem, guess = _as_rate_problem(problem, layout.unpack(guess_vector))
-    textbook = Textbook(rate_problem, quick=alone)
+    textbook = Textbook(rate_problem, quick)
 
     def carried(vector: Array) -> Array:
         return inner(rate_problem.weights, problem.model.forward(vector).rates)
@@ -112,6 +112,6 @@ def default_starts(
     if given := int(initial is not None):
         vectors[0] = given_start(problem, preconditioners, initial, seed)  # type: ignore[arg-type]
     for index, part in by_coupling(problem) if starts > given else ():
-        listed = _starts(part, take(preconditioners, index), seed, alone=starts == 1)
+        listed = _starts(part, take(preconditioners, index), seed, quick=starts < TEXTBOOK_STARTS)
         vectors[given:, index] = list(islice(listed, starts - given))
     return vectors

@@ -1,5 +1,7 @@
 """Max-min fairness, as a case of (36)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 

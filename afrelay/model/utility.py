@@ -1,5 +1,7 @@
 """Any smooth function of the rates and the total power, as a case of (36)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,5 +1,7 @@
 """Random cases, on which the derivations and the theorems are checked."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.linalg import block_diag
 

@@ -1,5 +1,7 @@
 """The paper's equations as printed, one matrix at a time: a slow, plain check on the solvers' batched versions."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +24,11 @@ class Case(NamedTuple):
         """The Lagrangian (37)."""
         return float(self.weights @ self.net.rates(self.design) - self.net.spent(self.design, self.cost))
 
-    def at(self, design: Design) -> "Case":
+    def at(self, design: Design) -> Case:
         """The same problem with another design."""
         return self._replace(design=design)
 
-    def dual(self, per_hop: bool = False) -> "Case":
+    def dual(self, per_hop: bool = False) -> Case:
         """The dual problem (48), with the design's transformation of Type I, or of Type II."""
         design = transformations.dual_design(self.net, self.design, self.cost, per_hop)
         return Case(self.net.dual(self.cost), design, self.net.dual_cost(), self.weights)

@@ -1,5 +1,7 @@
 """The solvers' inner parts, applied to one case, for the derivations and the verdicts on the theorems."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

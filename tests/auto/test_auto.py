@@ -198,15 +198,15 @@ def test_targets_at_the_edge_are_solved_or_named():
     assert result.objective[0] == pytest.approx(2 * sinr / (1 - sinr), rel=1e-3)
 
 
-def test_more_starts_are_never_worse_and_a_batch_is_its_members():
+def test_more_starts_do_no_worse_here_and_a_batch_is_its_members():
+    def best(net, starts):  # the default tolerance may stop on a flat shoulder
+        return af.maximize_rate(net, af.node_limits(net, 30), starts=starts, tolerance=1e-6).objective
+
     net = af.rayleigh([[2, 2, 2], [3], [2, 2, 2]], [(0, 0), (1, 1), (2, 2)], realizations=8)
-    one, many = (af.maximize_rate(net, af.node_limits(net, 30), starts=n) for n in (1, 6))
-    assert (many.objective >= one.objective * (1 - 1e-5)).all()
-    assert many.objective.mean() > one.objective.mean()
-    alone = af.rayleigh(net.antennas, net.links, realizations=[5])
-    assert af.maximize_rate(alone, af.node_limits(alone, 30), starts=6).objective == pytest.approx(
-        many.objective[5]
-    )
+    one, few, many = (best(net, starts) for starts in (1, 2, 6))
+    assert (np.minimum(few, many) >= one * (1 - 1e-9)).all()
+    assert many.mean() > one.mean()
+    assert best(af.rayleigh(net.antennas, net.links, realizations=[5]), 6) == pytest.approx(many[5])
 
 
 def test_too_little_work_is_reported():
@@ -245,7 +245,7 @@ def test_further_starts_find_an_optimum_that_silences_a_link():
 
 @pytest.mark.parametrize("tiny", [1e-6, 1e-36])
 def test_a_tiny_target_is_like_none(tiny):
-    result, none = (af.minimize_power(NET, [1.0, target, 1.5], starts=1) for target in (tiny, 0))
+    result, none = (af.minimize_power(NET, [1.0, target, 1.5]) for target in (tiny, 0))
     assert result.converged
     assert result.rates[1] == pytest.approx(tiny, rel=1e-6, abs=0)
     assert result.objective == pytest.approx(none.objective, rel=1e-4)

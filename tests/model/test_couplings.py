@@ -88,7 +88,7 @@ def test_a_picture_needs_one_coupling():
     net = af.broadcast([[2], [1, 1, 1]])
     alike, parts = together_and_apart(net, ORDERS[[1, 1]])
     assert pixels(alike) == pixels(parts[0]) != pixels(net)
-    with pytest.raises(ValueError, match=r"differs between realizations.*net\.coupling\[i\]"):
+    with pytest.raises(ValueError, match=r"differs between realizations.*draw net\[i\]"):
         draw_network(together_and_apart(net, ORDERS)[0])
 
 
