@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from afrelay.auto import phases
-from afrelay.auto.scaling import Preconditioners, preconditioners_for
+from afrelay.auto.scaling import preconditioned
 from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.constrained import barrier, lldm
 from afrelay.constrained.batched import BatchedProblem
@@ -53,29 +53,25 @@ def require_fit(method: object, net: Network, problem: Problem) -> None:
         raise ValueError(f"method {method!r} does not fit: {reasons[method]}. These do: {fitting}")
 
 
+def auto_from(
+    batched: BatchedProblem, start: Array, tolerance: float = phases.TOLERANCE, budget: int = phases.BUDGET
+) -> Outcome:
+    """The default solver from one start."""
+    return phases.auto(Monitor(batched, start, budget), start, tolerance)
+
+
 def auto_alone(batched: BatchedProblem, seed: int = 0) -> Outcome:
-    """The default solver from the structured guess."""
-    preconditioners = preconditioners_for(batched)
-    start = numbered_start(batched, preconditioners, seed, 0)
-    monitor = Monitor(batched, start, phases.BUDGET)
-    return phases.auto(batched, preconditioners, start, phases.TOLERANCE, monitor)
+    """The default solver from the structured guess, on a problem whose bounds may have changed."""
+    batched = preconditioned(batched)
+    return auto_from(batched, numbered_start(batched, seed, 0))
 
 
-def paper_start(
-    batched: BatchedProblem,
-    preconditioners: Preconditioners,
-    seed: int,
-    number: int,
-    initial: Array | None = None,
-) -> Array:
-    """The start of LLDM and the barrier: random beams, or `initial`, at powers that make it strictly feasible.
+def paper_start(batched: BatchedProblem, seed: int, number: int, given: Array | None = None) -> Array:
+    """The start of LLDM and the barrier: random beams, or `given` ones, at strictly feasible powers.
 
     If those beams cannot meet the targets of P2 at any power, the default solver supplies some that can.
     """
-    if initial is None:
-        start = random_start(batched, preconditioners, seed, number + 1)
-    else:
-        start = given_start(batched, preconditioners, initial, seed)
+    start = random_start(batched, seed, number + 1) if given is None else given_start(batched, given, seed)
     start, inside = made_interior(batched, start)
     for margin in (INTERIOR, 0.999):
         if batched.has_targets and len(stuck := np.flatnonzero(~inside)):
@@ -87,13 +83,7 @@ def paper_start(
 
 
 def in_rounds(
-    method: str,
-    preconditioners: Preconditioners,
-    start: Array,
-    tolerance: float,
-    settings: Settings,
-    monitor: Monitor,
-    scored: bool = False,
+    method: str, monitor: Monitor, start: Array, tolerance: float, settings: Settings, scored: bool = False
 ) -> Rounds:
     """One method on the monitor's problem. The paper's methods are always `scored` along the way."""
     batched, everyone = monitor.problem, np.arange(len(start))
@@ -101,7 +91,7 @@ def in_rounds(
         monitor.score_designs(everyone, start)
         monitor.record_best(everyone, 0)
     if method == "auto":
-        outcome = phases.auto(batched, preconditioners, start, tolerance, monitor, scored)
+        outcome = phases.auto(monitor, start, tolerance, scored)
         if scored:
             monitor.score_designs(everyone, outcome.vector)
         return outcome
@@ -121,17 +111,3 @@ def to_the_end(rounds: Rounds, between: Callable[[], None] = lambda: None) -> Ou
             between()
     except StopIteration as end:
         return end.value
-
-
-def run(
-    method: str,
-    batched: BatchedProblem,
-    preconditioners: Preconditioners,
-    start: Array,
-    tolerance: float,
-    budget: int,
-    settings: Settings,
-) -> tuple[Outcome, Monitor]:
-    """One method from one start, to its end."""
-    monitor = Monitor(batched, start, budget)
-    return to_the_end(in_rounds(method, preconditioners, start, tolerance, settings, monitor)), monitor

@@ -7,7 +7,7 @@ import numpy as np
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
 from afrelay.auto.start_list import TEXTBOOK_STARTS
-from afrelay.best_start import best_of_starts
+from afrelay.best_start import Options, best_of_starts
 from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.methods import TOLERANCES, require_fit
 from afrelay.model import checks
@@ -34,24 +34,14 @@ def rows_to_solve(net: Network, problem: Problem, initial: Design | None) -> Rea
 
 
 def _solve_chunk(
-    net: Network,
-    problem: Problem,
-    chunk: Realizations,
-    method: str,
-    starts: int,
-    initial: Design | None,
-    seed: int,
-    tolerance: float,
-    budget: int,
+    net: Network, problem: Problem, chunk: Realizations, options: Options, initial: Design | None
 ) -> Solved:
     topology = topology_of(net)
     point = None if initial is None else stack_design(initial, topology, chunk)
     streams = topology.streams if point is None else point.factors.shape[-1]
     batched = batch_problem(net, problem, chunk, streams)
     given = None if point is None else batched.model.layout.pack(point)
-    outcome, _, iterations, history, work = best_of_starts(
-        method, batched, starts, given, seed, tolerance, budget
-    )
+    outcome, _, iterations, history, work = best_of_starts(batched, options, given)
     forward = batched.model.forward(outcome.vector)
     return Solved(
         design=unstack_point(forward.point, topology),
@@ -104,10 +94,8 @@ def solve(
         """Some realizations as the user asked, or with one start from a `warm` design."""
         given, count = (initial, starts) if warm is None else (warm, 1)
         held = -(-count // STARTS_PER_SURVIVOR) if method == "auto" else count
-        return [
-            _solve_chunk(net, problem, chunk, method, count, given, seed, tolerance, budget)
-            for chunk in line.counting(rows.chunks(entries * held))
-        ]
+        options, chunks = Options(method, count, seed, tolerance, budget), rows.chunks(entries * held)
+        return [_solve_chunk(net, problem, chunk, options, given) for chunk in line.counting(chunks)]
 
     with status_line(method, checks.flag(progress, "progress")) as line:
         if not reorder:

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from afrelay.auto.augmented import forward_at, scaled_gradient
 from afrelay.auto.certificate import scaled_variables
-from afrelay.auto.scaling import preconditioners_for
+from afrelay.auto.scaling import preconditioned
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
 from afrelay.constrained.repair import repaired
@@ -29,18 +29,12 @@ def slsqp(problem: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> 
     SLSQP works in the default solver's scaled variables, so that units do not hold it back. The last variable is the
     t of max-min, as a multiple of the start's, and is idle in other problems.
     """
-    layout, preconditioners, counted = (
-        problem.model.layout,
-        preconditioners_for(problem),
-        problem.bounds[0] > 0,
-    )
-    point = scaled_to_constraints(
-        problem, preconditioners, layout.unpack(complex_normal(rng, (1, layout.size)))
-    )
+    problem, layout, counted = preconditioned(problem), problem.model.layout, problem.bounds[0] > 0
+    point = scaled_to_constraints(problem, layout.unpack(complex_normal(rng, (1, layout.size))))
     if lopsided and not problem.has_targets:
         shares = rng.random((point.factors.shape[1], 1, 1)) ** 3
         point = point._replace(factors=point.factors * shares / shares.max())
-    scaling, variables = scaled_variables(problem, preconditioners, point)
+    scaling, variables = scaled_variables(problem, point)
     forward = forward_at(problem, scaling, variables)
     objective = problem.evaluate(forward)[0]
     if (unit := problem.unit(forward)[0]) < 1e-24:

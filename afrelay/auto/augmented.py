@@ -22,6 +22,7 @@ from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import choose, copy, take
 from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import ForwardPass
+from afrelay.model.stack import Point
 
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
 MAX_STEP = 0.5  # each layer's variables start with norm 1
@@ -83,9 +84,14 @@ class Evaluation(NamedTuple):
     unit: Array  # of the merit
 
 
+def point_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point:
+    """The design that the real variables (B, n) stand for."""
+    return scaling.point(problem.model.layout.unpack(variables.view(complex)))
+
+
 def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
-    """The forward pass of the design that the real variables (B, n) stand for."""
-    return ForwardPass(problem.model, scaling.point(problem.model.layout.unpack(variables.view(complex))))
+    """Its forward pass."""
+    return ForwardPass(problem.model, point_at(problem, scaling, variables))
 
 
 def excesses(problem: BatchedProblem, forward: ForwardPass) -> tuple[Array, Array, Array]:
@@ -207,9 +213,7 @@ def minimize(
     length, renew, reference = np.ones(count), np.ones(count, bool), np.zeros(count)
     earliest = stopping.iterations.min()
     for iteration in range(stopping.iterations.max() + 1 if running.any() else 0):
-        if np.count_nonzero(running) < 0.85 * len(
-            running
-        ):  # copying costs more than evaluating a few finished runs
+        if np.count_nonzero(running) < 0.85 * len(running):  # copying costs more than a few idle evaluations
             held = problem, scaling, here, duals, memory, penalties, index, running, length, renew, reference
             held = take(held, np.flatnonzero(running))
             problem, scaling, here, duals, memory, penalties, index, running, length, renew, reference = held

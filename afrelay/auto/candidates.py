@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
-from afrelay.auto.scaling import Preconditioner, Preconditioners, preconditioners_for
+from afrelay.auto.scaling import Preconditioner, preconditioned
 from afrelay.auto.starts import matched_beams, scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import end_to_end_channels, noise_terms
@@ -36,19 +36,20 @@ def ends_in_use(topology: Topology) -> list[int]:
     return [len(set(ends)) for ends in zip(*topology.links, strict=True)]
 
 
-def for_all_links(problem: BatchedProblem) -> Preconditioners:
-    """The preconditioners that this module needs, which leave no link out for its weight."""
-    return preconditioners_for(problem._replace(weights=np.ones(problem.weights.shape)))
+def for_all_links(problem: BatchedProblem) -> BatchedProblem:
+    """The problem as this module needs it, with preconditioners that leave no link out for its weight."""
+    equal = preconditioned(problem._replace(weights=np.ones(problem.weights.shape)))
+    return equal._replace(weights=problem.weights)
 
 
 def _matrix(preconditioner: Preconditioner) -> Array:
     return preconditioner.times(preconditioner.blocks.identity.astype(complex))
 
 
-def _loads(problem: BatchedProblem, preconditioners: Preconditioners, links: Array) -> list[Array]:
+def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
     """For a signal with no direction. The layers that a limit counts share its budget evenly."""
     loads = []
-    for layer_costs, preconditioner in zip(problem.model.costs, preconditioners, strict=True):
+    for layer_costs, preconditioner in zip(problem.model.costs, problem.preconditioners, strict=True):
         signal = _matrix(preconditioner)
         signal = signal.reshape(len(signal), -1, *signal.shape[-2:])  # a cluster is like one link
         power = row_power(signal)
@@ -77,16 +78,16 @@ def _separation(
     return Separation(at_transmitter, (channels * matters[:, links, None])[:, links], modes)
 
 
-def end_to_end(problem: BatchedProblem, preconditioners: Preconditioners) -> tuple[Array, list[Array]]:
+def end_to_end(problem: BatchedProblem) -> tuple[Array, list[Array]]:
     """The channels (B, L, L, r, t) of (24) through relays that match their modes, and those relays."""
     real = []
     if problem.model.topology.clusters:
-        real = scaled_to_constraints(
-            problem, preconditioners, matched_beams(problem, preconditioners)
-        ).precoders
+        real = scaled_to_constraints(problem, matched_beams(problem)).precoders
     whiten = whitener(np.sum(noise_terms(problem.network, real), axis=0))[:, :, None]
-    channels = whiten @ end_to_end_channels(problem.network, real) @ _matrix(preconditioners[0])[:, None]
-    return channels, [p.undo(f) for p, f in zip(preconditioners[1:], real, strict=True)]
+    channels = (
+        whiten @ end_to_end_channels(problem.network, real) @ _matrix(problem.preconditioners[0])[:, None]
+    )
+    return channels, [p.undo(f) for p, f in zip(problem.preconditioners[1:], real, strict=True)]
 
 
 def own_modes(channels: Array) -> Modes:
@@ -94,12 +95,10 @@ def own_modes(channels: Array) -> Modes:
     return _modes(np.einsum("bllrt->blrt", channels))
 
 
-def _in_one_hop(
-    problem: BatchedProblem, preconditioners: Preconditioners, aligned: bool
-) -> tuple[Array, Array, Hop, list[Array]]:
+def _in_one_hop(problem: BatchedProblem, aligned: bool) -> tuple[Array, Array, Hop, list[Array]]:
     """The end with more antennas separates the modes of the links' own channels; or both ends, if `aligned`."""
     topology = problem.model.topology
-    channels, precoders = end_to_end(problem, preconditioners)
+    channels, precoders = end_to_end(problem)
     own = own_modes(channels)
     links, mode = np.nonzero(np.arange(topology.streams) < np.minimum(topology.tx, topology.rx)[:, None])
     filters, beams = adjoint(own.left)[:, links, mode], own.right.mT[:, links, mode]
@@ -117,12 +116,10 @@ def _in_one_hop(
     return links, own.values[:, links, mode] > 0, hop, precoders
 
 
-def _hop_by_hop(
-    problem: BatchedProblem, preconditioners: Preconditioners, whiteners: list[Array]
-) -> tuple[Array, Array, list[Hop]]:
+def _hop_by_hop(problem: BatchedProblem, whiteners: list[Array]) -> tuple[Array, Array, list[Hop]]:
     """The first relay separates the sources, and the last one the destinations."""
     network, topology = problem.network, problem.model.topology
-    sending = [_matrix(p) for p in preconditioners]
+    sending = [_matrix(p) for p in problem.preconditioners]
     first = whiteners[0][:, None] @ network.first @ sending[0]
     last = whitener(network.noise.links) @ network.last @ sending[-1][:, None]
     middle = [_modes(k @ h @ p) for k, h, p in zip(whiteners[1:], network.middle, sending[1:], strict=False)]
@@ -153,22 +150,20 @@ def _hop_by_hop(
     return links, usable, [entry, *middle, delivery if destinations > 1 else widest(last)]
 
 
-def streams_of(
-    problem: BatchedProblem, preconditioners: Preconditioners, aligned: bool = False
-) -> CandidateStreams:
+def streams_of(problem: BatchedProblem, aligned: bool = False) -> CandidateStreams:
     """The streams of a problem. `aligned` matters only where no relay separates them."""
     topology = problem.model.topology
     hops: list[Hop]
     precoders: list[Array]
     if relays_can_separate(topology):
         whiteners, precoders = [whitener(noise) for noise in problem.network.noise.relays], []
-        links, usable, hops = _hop_by_hop(problem, preconditioners, whiteners)
+        links, usable, hops = _hop_by_hop(problem, whiteners)
     else:
-        links, usable, hop, precoders = _in_one_hop(problem, preconditioners, aligned)
+        links, usable, hop, precoders = _in_one_hop(problem, aligned)
         whiteners, hops = [], [hop]
     narrowest = min(topology.sizes[0], topology.sizes[-1], *topology.bottlenecks)
     most = min(len(links), narrowest, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
-    loads = _loads(problem, preconditioners, links)[: len(hops)]
+    loads = _loads(problem, links)[: len(hops)]
     return CandidateStreams(
         links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto.augmented import excesses, forward_at, scaled_gradient
-from afrelay.auto.scaling import Preconditioners, Scaling, scale_around
+from afrelay.auto.scaling import Scaling, scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints
 from afrelay.model.batch import choose
@@ -27,11 +27,9 @@ class Certificate(NamedTuple):
     prices: Array
 
 
-def scaled_variables(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point
-) -> tuple[Scaling, Array]:
+def scaled_variables(problem: BatchedProblem, point: Point) -> tuple[Scaling, Array]:
     """The change of variables that suits a point, and the point's real variables (B, n)."""
-    scaling, variables = scale_around(problem, preconditioners, point)
+    scaling, variables = scale_around(problem, point)
     return scaling, problem.model.layout.pack(variables).view(float)
 
 
@@ -57,36 +55,30 @@ def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, bind
     return forward.point
 
 
-def certify(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
-) -> Certificate:
+def certify(problem: BatchedProblem, point: Point, elasticities: Array) -> Certificate:
     """The certificate of a point, after it is put on its binding constraints."""
     if problem.limits and problem.has_targets:
-        exact = _projected(problem, *scaled_variables(problem, preconditioners, point), elasticities > 0)
+        exact = _projected(problem, *scaled_variables(problem, point), elasticities > 0)
     else:
         exact = onto_constraints(problem, point, elasticities > 0)
     point = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
-    return _measured(problem, preconditioners, point, elasticities)
+    return _measured(problem, point, elasticities)
 
 
-def residual_at(
-    problem: BatchedProblem, preconditioners: Preconditioners, vector: Array, multipliers: Array
-) -> Array:
+def residual_at(problem: BatchedProblem, vector: Array, multipliers: Array) -> Array:
     """(B,): the residual of a packed point as it stands, under multipliers in the user's units."""
     forward = problem.model.forward(vector)
     elasticities = (
         multipliers * problem.bounds_at(problem.evaluate(forward)[0]) / problem.unit(forward)[:, None]
     )
-    return _measured(problem, preconditioners, forward.point, elasticities).residual
+    return _measured(problem, forward.point, elasticities).residual
 
 
-def _measured(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point, elasticities: Array
-) -> Certificate:
+def _measured(problem: BatchedProblem, point: Point, elasticities: Array) -> Certificate:
     """The residual is the largest of the scaled gradient's norm, the root of the complementarity, and the
     violation. Its square is of the order of the objective's relative error.
     """
-    scaling, forward = scale_around(problem, preconditioners, point)[0], ForwardPass(problem.model, point)
+    scaling, forward = scale_around(problem, point)[0], ForwardPass(problem.model, point)
     objective, values, excess = excesses(problem, forward)
     unit = problem.unit(forward)
     terms = problem.weights_and_prices(forward, ratio(1.0, unit), elasticities / values)

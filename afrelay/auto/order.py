@@ -16,7 +16,7 @@ from afrelay.model.network import Network, with_coupling
 from afrelay.model.ordering import claim_to_rank, coupling_of, is_plain_bc, is_plain_mac, misplaced, ranks_of
 from afrelay.model.problem import Problem, costs_of, fixed_weights
 from afrelay.model.quantities import Design
-from afrelay.model.result import Solved, Status, extend, joined
+from afrelay.model.result import Solved, Status, equally_long, joined
 from afrelay.model.stack import restore_design
 
 TIE = 1e-3  # the relative difference between two weights that is taken for none
@@ -98,8 +98,7 @@ class OrderSearch:
         better = np.flatnonzero(trusted & (score - GAIN * np.abs(score) > held))
         better = better[np.argsort(-score[better], kind="stable")]
         gained, first = np.unique(index[better], return_index=True)
-        steps = max(found.history.shape[1], self.best.history.shape[1])
-        self.best, found = (s._replace(history=extend(s.history, steps)) for s in (self.best, found))
+        self.best, found = equally_long([self.best, found])
         put((self.best, self.ranks), gained, take((found, ranks), better[first]))
         self.best.work[:] = work
         for i, order in trials:

@@ -13,10 +13,11 @@ from afrelay.auto.augmented import (
     StoppingRule,
     evaluate_trial,
     minimize,
+    point_at,
 )
 from afrelay.auto.certificate import certify, scaled_variables
 from afrelay.auto.contest import Contest
-from afrelay.auto.scaling import Preconditioners, Scaling
+from afrelay.auto.scaling import Scaling
 from afrelay.auto.silent import activate_streams, disconnected
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome
@@ -25,17 +26,12 @@ from afrelay.model.batch import choose, each, put, take
 from afrelay.model.linalg import Array, ratio, row_power
 from afrelay.model.result import Status, statuses
 from afrelay.model.signal_model import ForwardPass
-from afrelay.model.stack import Point
 
 TOLERANCE = 5e-4
 BUDGET = 20_000
 PHASES = 60
 EDGE_ELASTICITY = 1e3  # of the cost against all targets, which are then within about 0.1% of the largest
 MAX_ACTIVATIONS = 3  # the most times that a run is taken up again for a silent stream
-
-
-def _point(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point:
-    return scaling.point(problem.model.layout.unpack(variables.view(complex)))
 
 
 def _shares(problem: BatchedProblem, variables: Array) -> Array:
@@ -113,14 +109,13 @@ def _fading_away(problem: BatchedProblem, here: Evaluation, shrinkage: Array) ->
 
 def _descend(
     problem: BatchedProblem,
-    preconditioners: Preconditioners,
     run: PhaseState,
     stopping: StoppingRule,
     observe: Observer,
     stiffness: float,
 ) -> tuple[Scaling, Evaluation, Duals]:
     """The first half of a phase: scale around the point, and minimize."""
-    scaling, variables = scaled_variables(problem, preconditioners, problem.model.layout.unpack(run.vector))
+    scaling, variables = scaled_variables(problem, problem.model.layout.unpack(run.vector))
     share, duals = _shares(problem, variables), run.duals
     unit = duals.unit if problem.definition.positive else problem.unit(problem.model.forward(run.vector))
     duals = duals._replace(
@@ -132,7 +127,6 @@ def _descend(
 
 def _conclude(
     problem: BatchedProblem,
-    preconditioners: Preconditioners,
     run: PhaseState,
     scaling: Scaling,
     here: Evaluation,
@@ -141,17 +135,17 @@ def _conclude(
 ) -> PhaseState:
     """The second half: certify, and wake silent streams. The status stays `OUT_OF_WORK` for a run that should go on."""
     layout, elasticities = problem.model.layout, here.estimate
-    point = _point(problem, scaling, here.variables)
+    point = point_at(problem, scaling, here.variables)
     fading: Any = False
     if not problem.definition.positive:
         shrinkage = ratio(duals.unit, problem.unit(ForwardPass(problem.model, point)))
         elasticities, fading = elasticities * shrinkage[:, None], _fading_away(problem, here, shrinkage)
-    found = certify(problem, preconditioners, point, elasticities)
+    found = certify(problem, point, elasticities)
     if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again
-        around, variables = scaled_variables(problem, preconditioners, layout.unpack(found.vector))
+        around, variables = scaled_variables(problem, layout.unpack(found.vector))
         latest = duals._replace(elasticities=here.estimate)
         floor = evaluate_trial(problem, around, variables, latest, duals.penalties())
-        again = certify(problem, preconditioners, _point(problem, around, floor.variables), elasticities)
+        again = certify(problem, point_at(problem, around, floor.variables), elasticities)
         found = choose(in_valley & again.feasible & (again.residual < found.residual), again, found)
 
     residual, stationary = found.residual, (found.residual <= tolerance) & found.feasible
@@ -175,21 +169,19 @@ def _conclude(
 
 
 def auto(
-    problem: BatchedProblem,
-    preconditioners: Preconditioners,
+    monitor: Monitor,
     start: Array,
     tolerance: float,
-    monitor: Monitor,
     scored: bool = False,
     rivals: int = 1,
     stiffness: float = 1.0,
 ) -> Outcome:
-    """Solve from one start for each position. If `scored`, the monitor sees designs along the way.
+    """Solve the monitor's problem from one start for each position. If `scored`, it sees designs on the way.
 
     With `rivals`, the batch holds that many starts of each realization. One that is dropped has an infinite residual.
     `stiffness` multiplies the first penalties. A stiffer run is slower, but strays less from a feasible start.
     """
-    contest = Contest(problem, rivals)
+    problem, contest = monitor.problem, Contest(monitor.problem, rivals)
     layout, count, everyone = problem.model.layout, len(start), np.arange(len(start))
 
     def observe(
@@ -200,7 +192,7 @@ def auto(
         if np.count_nonzero(renewed):
             monitor.record(rows[renewed & running], here.objective[renewed & running])
         if scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):
-            point = _point(problem, *take((scaling, here.variables), due))
+            point = point_at(problem, *take((scaling, here.variables), due))
             monitor.score_designs(rows[due], layout.pack(point))
         contest.judge(rows, here, running)
         running &= ~contest.dropped[rows]
@@ -222,10 +214,10 @@ def auto(
         if not len(active):
             break
         stopping = _stopping_rule(phase, tolerance, 2 * layout.size, monitor.budget - monitor.work[active])
-        part = take((problem, preconditioners, run), active)
+        part = take((problem, run), active)
         ended = _descend(*part, stopping, partial(observe, active), stiffness)
         if len(kept := np.flatnonzero(~contest.dropped[active])):
-            put(run, active[kept], _conclude(*take(part, kept), *take(ended, kept), tolerance))
+            put(run, active[kept], _conclude(*take((*part, *ended), kept), tolerance))
             monitor.charge(active[kept], 4)
     forward = problem.model.forward(outcome.vector)
     outcome.residual[contest.dropped] = np.inf

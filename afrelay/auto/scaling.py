@@ -37,9 +37,6 @@ class Preconditioner(NamedTuple):
         return self.blocks.times(self.backward, matrix)
 
 
-Preconditioners = list[Preconditioner]  # one for each transmitting layer
-
-
 def forbidden(cost: Array) -> Array:
     """The projection on the directions that a cost counts. Its exact zeros are the cost's own."""
     values, vectors = eigen(cost)
@@ -58,8 +55,8 @@ def _inverse_root(cost: Array, zero_budgets: Array, usable: Array) -> Array:
     return np.stack([free @ inverse(root), root @ free])
 
 
-def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
-    """P = Ŵ^(-1/2) for each layer, where Ŵ is the sum of its costs at the problem's typical prices."""
+def preconditioned(problem: BatchedProblem) -> BatchedProblem:
+    """The problem with P = Ŵ^(-1/2) for each layer, where Ŵ is the sum of its costs at their typical prices."""
     topology, batch = problem.model.topology, len(problem.bounds)
     prices, zero_budget = problem.typical_prices(), problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
     result = []
@@ -81,12 +78,12 @@ def preconditioners_for(problem: BatchedProblem) -> Preconditioners:
             _inverse_root, cost, zero_budgets, usable[..., None] * blocks.identity
         )
         result.append(Preconditioner(forward, backward, blocks))
-    return result
+    return problem._replace(preconditioners=result)
 
 
-def allowed_part(preconditioners: Preconditioners, point: Point) -> Point:
+def allowed_part(problem: BatchedProblem, point: Point) -> Point:
     """The point without what a zero budget forbids, and without links that are not wanted."""
-    layers = zip(preconditioners, (point.factors, *point.precoders), strict=True)
+    layers = zip(problem.preconditioners, (point.factors, *point.precoders), strict=True)
     factors, *precoders = (p.times(p.undo(part)) for p, part in layers)
     return Point(factors, precoders)
 
@@ -94,7 +91,7 @@ def allowed_part(preconditioners: Preconditioners, point: Point) -> Point:
 class Scaling(NamedTuple):
     """The change of variables."""
 
-    left: Preconditioners  # P for each layer
+    left: list[Preconditioner]  # P for each layer
     right: list[Array]  # K (B, n, m) for each cluster
 
     def point(self, variables: Point) -> Point:
@@ -111,9 +108,7 @@ class Scaling(NamedTuple):
         return Point(self.left[0].times_adjoint(gradient.factors), precoders)
 
 
-def scale_around(
-    problem: BatchedProblem, preconditioners: Preconditioners, point: Point
-) -> tuple[Scaling, Point]:
+def scale_around(problem: BatchedProblem, point: Point) -> tuple[Scaling, Point]:
     """The change of variables that suits this point, and the point's own variables.
 
     K is the inverse Cholesky factor of each relay's received covariance, and P is scaled so that ‖X‖ = 1.
@@ -124,11 +119,11 @@ def scale_around(
         root = blocks.map(cholesky, blocks.stacked(blocks.outer(received, received)))
         parts.append(blocks.times(precoder, root))
         right.append(blocks.map(inverse, root))
-    parts = [p.undo(part) for p, part in zip(preconditioners, parts, strict=True)]
+    parts = [p.undo(part) for p, part in zip(problem.preconditioners, parts, strict=True)]
     norms = [layer_norm(part) for part in parts]
     factors, *precoders = (ratio(part, norm) for part, norm in zip(parts, norms, strict=True))
     left = [
         Preconditioner(p.forward * n, ratio(p.backward, n), p.blocks)
-        for p, n in zip(preconditioners, norms, strict=True)
+        for p, n in zip(problem.preconditioners, norms, strict=True)
     ]
     return Scaling(left, right), Point(factors, precoders)

@@ -7,12 +7,11 @@ from itertools import count, islice
 import numpy as np
 
 from afrelay.auto.candidates import relays_can_separate
-from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.starts import given_start, level_for_targets, numbered_start, random_beams
 from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import onto_limits
-from afrelay.model.batch import choose, take
+from afrelay.model.batch import choose
 from afrelay.model.linalg import Array, inner, pad, svd
 from afrelay.model.problem import RateProblem, fixed_weights
 from afrelay.model.signal_model import ForwardPass
@@ -53,12 +52,10 @@ def _plus_guess(point: Point, guess: Point, links: Array) -> Point:
     return Point(point.factors + SHARE * links[..., None, None] * guess.factors, precoders)
 
 
-def _starts(
-    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, quick: bool
-) -> Iterator[Array]:
+def _starts(problem: BatchedProblem, seed: int, quick: bool) -> Iterator[Array]:
     """Every start (B, n) in turn, for realizations with one coupling. `quick` is as for `Textbook`."""
     topology, layout = problem.model.topology, problem.model.layout
-    guess_vector = numbered_start(problem, preconditioners, seed, 0)
+    guess_vector = numbered_start(problem, seed, 0)
     serves_all = fixed_weights(problem.definition) is None  # no link may be left out
     # A choice of users cannot foresee what relays gain together, or links that do not disturb each other.
     all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
@@ -101,17 +98,15 @@ def _starts(
         if serves_all and aligns and number % 4 != 2:
             yield adapted(every_link(random_beams(problem, seed, number)))
         else:
-            yield numbered_start(problem, preconditioners, seed, number)
+            yield numbered_start(problem, seed, number)
 
 
-def default_starts(
-    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, starts: int, initial: Array | None
-) -> Array:
+def default_starts(problem: BatchedProblem, seed: int, starts: int, initial: Array | None) -> Array:
     """(S, B, n): the first starts, after `initial` if there is one."""
     vectors = np.zeros((starts, len(problem.bounds), problem.model.layout.size), complex)
     if given := int(initial is not None):
-        vectors[0] = given_start(problem, preconditioners, initial, seed)  # type: ignore[arg-type]
+        vectors[0] = given_start(problem, initial, seed)  # type: ignore[arg-type]
     for index, part in by_coupling(problem) if starts > given else ():
-        listed = _starts(part, take(preconditioners, index), seed, quick=starts < TEXTBOOK_STARTS)
+        listed = _starts(part, seed, quick=starts < TEXTBOOK_STARTS)
         vectors[given:, index] = list(islice(listed, starts - given))
     return vectors

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afrelay.auto.scaling import Preconditioner, Preconditioners, scale_around
+from afrelay.auto.scaling import Preconditioner, scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.duality.equivalence import paths
@@ -48,10 +48,10 @@ def level_for_targets(problem: BatchedProblem, point: Point) -> Point:
     return onto_targets(problem._replace(model=quiet), spend_evenly(model, point, amount, prices))
 
 
-def scaled_to_constraints(problem: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
+def scaled_to_constraints(problem: BatchedProblem, beams: Point) -> Point:
     """Beams of any size as a design of the right power: on the limits of P1, or near the targets of P2."""
     model = problem.model
-    layers = zip(preconditioners, (beams.factors, *beams.precoders), strict=True)
+    layers = zip(problem.preconditioners, (beams.factors, *beams.precoders), strict=True)
     factors, *precoders = (p.times(part) for p, part in layers)
     point = Point(factors, precoders)
     if problem.sign < 0:
@@ -87,7 +87,7 @@ def _matching_relays(blocks: Blocks, into: Array, out_of: Array) -> Array:
     return blocks.each(nearest_unitary, blocks.outer(onward, heard))
 
 
-def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> Point:
+def matched_beams(problem: BatchedProblem) -> Point:
     """The structured guess. Each relay sends the strongest modes that it hears along the strongest that lead
     onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
     """
@@ -98,16 +98,16 @@ def matched_beams(problem: BatchedProblem, preconditioners: Preconditioners) -> 
     def shape(channel: Array, preconditioner: Preconditioner) -> Array:
         return adjoint(preconditioner.times_adjoint(adjoint(channel)))
 
-    first = shape(network.first, preconditioners[0])
-    between = [shape(h, p) for h, p in zip(network.middle, preconditioners[1:], strict=False)]
+    first = shape(network.first, problem.preconditioners[0])
+    between = [shape(h, p) for h, p in zip(network.middle, problem.preconditioners[1:], strict=False)]
     incoming = [first.swapaxes(1, 2).reshape(len(first), first.shape[2], -1), *between]
     outgoing = [*network.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
-    relays = zip(preconditioners[1:], incoming, outgoing, strict=False)
+    relays = zip(problem.preconditioners[1:], incoming, outgoing, strict=False)
     precoders = [_matching_relays(p.blocks, into, shape(out_of, p)) for p, into, out_of in relays]
-    real = [_unit(p.times(f)) for p, f in zip(preconditioners[1:], precoders, strict=True)]
+    real = [_unit(p.times(f)) for p, f in zip(problem.preconditioners[1:], precoders, strict=True)]
     own = (paths(network._replace(last=last), real)[0] if real else last) @ first
     if network.direct is not None:  # the two paths in phase, and counted alike
-        direct = shape(whiten @ np.einsum("bllrt->blrt", network.direct), preconditioners[0])
+        direct = shape(whiten @ np.einsum("bllrt->blrt", network.direct), problem.preconditioners[0])
         turn = np.exp(1j * np.angle((own.conj() * direct).sum((1, 2, 3))))[:, None, None]
         precoders[-1:] = [turn * precoder for precoder in precoders[-1:]]
         own = _unit(own) * turn[:, None] + _unit(direct)
@@ -132,11 +132,9 @@ def blend(point: Point, other: Point, share: float) -> Point:
     return Point(factors, precoders)
 
 
-def random_start(problem: BatchedProblem, preconditioners: Preconditioners, seed: int, number: int) -> Array:
+def random_start(problem: BatchedProblem, seed: int, number: int) -> Array:
     """Random beams that favor no link or stream."""
-    return problem.model.layout.pack(
-        scaled_to_constraints(problem, preconditioners, random_beams(problem, seed, number))
-    )
+    return problem.model.layout.pack(scaled_to_constraints(problem, random_beams(problem, seed, number)))
 
 
 def _favor(problem: BatchedProblem, point: Point, seed: int, number: int) -> Array:
@@ -156,28 +154,24 @@ def _favor(problem: BatchedProblem, point: Point, seed: int, number: int) -> Arr
     return np.where(kept, 1, QUIET).reshape(batch, links, 1, 1) * uneven / uneven.max(-1, keepdims=True)
 
 
-def numbered_start(
-    problem: BatchedProblem, preconditioners: Preconditioners, seed: int, number: int
-) -> Array:
+def numbered_start(problem: BatchedProblem, seed: int, number: int) -> Array:
     """The default solver's starts. Number 0 is the structured guess, with a little randomness to break symmetries."""
     beams, pack = random_beams(problem, seed, number), problem.model.layout.pack
     if number == 0:
-        beams = blend(matched_beams(problem, preconditioners), beams, 0.02)
-        return pack(scaled_to_constraints(problem, preconditioners, beams))
-    point = scaled_to_constraints(problem, preconditioners, beams)
+        beams = blend(matched_beams(problem), beams, 0.02)
+        return pack(scaled_to_constraints(problem, beams))
+    point = scaled_to_constraints(problem, beams)
     return pack(point._replace(factors=point.factors * _favor(problem, point, seed, number)))
 
 
-def given_start(
-    problem: BatchedProblem, preconditioners: Preconditioners, initial: Array, seed: int
-) -> Array:
+def given_start(problem: BatchedProblem, initial: Array, seed: int) -> Array:
     """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the structured guess."""
-    layout, guess = problem.model.layout, numbered_start(problem, preconditioners, seed, 0)
+    layout, guess = problem.model.layout, numbered_start(problem, seed, 0)
     point = layout.unpack(initial)
     if problem.model.topology.has_direct:  # there may be a rate with a silent cluster, which could not grow
         pairs = zip(point.precoders, layout.unpack(guess).precoders, strict=True)
         point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, QUIET * g) for f, g in pairs])
-    scaling, variables = scale_around(problem, preconditioners, point)
+    scaling, variables = scale_around(problem, point)
     nudged = layout.pack(scaling.point(blend(variables, random_beams(problem, seed, 0), 1e-3)))
     rates, usual = (problem.model.forward(vector).rates * problem.wanted() for vector in (nudged, guess))
     return choose(rates.sum(-1) > 1e-6 * usual.sum(-1), nudged, guess)

@@ -15,7 +15,7 @@ from afrelay.auto.candidates import (
     streams_of,
 )
 from afrelay.auto.hops import Alignment
-from afrelay.auto.scaling import Preconditioners, preconditioners_for
+from afrelay.auto.scaling import preconditioned
 from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
@@ -44,19 +44,19 @@ def by_coupling(problem: BatchedProblem) -> Iterator[tuple[Array, BatchedProblem
         yield index, part._replace(network=network, model=model)
 
 
-def _keeping_nulls(batched: BatchedProblem, preconditioners: Preconditioners, beams: Point) -> Point:
+def _keeping_nulls(problem: BatchedProblem, beams: Point) -> Point:
     """On the limits, with each cluster scaled as a whole: a null through several relays needs their ratios.
 
     Beside a direct link it needs their gain too. The relays then stay, and the sources send less if they must.
     """
-    model, point = batched.model, scaled_to_constraints(batched, preconditioners, beams)
+    model, point = problem.model, scaled_to_constraints(problem, beams)
     spent = model.spent_by_layer(point)
-    allowed = spent * ratio(batched.bounds, spent.sum(0))
-    relays = zip(preconditioners[1:], beams.precoders, strict=True)
+    allowed = spent * ratio(problem.bounds, spent.sum(0))
+    relays = zip(problem.preconditioners[1:], beams.precoders, strict=True)
     point = point._replace(precoders=[p.times(f) for p, f in relays])
     if model.topology.has_direct:
         noise = model.spent_by_layer(point._replace(factors=0 * point.factors)).sum(0)
-        load = ratio(model.spent_by_layer(point).sum(0) - noise, batched.bounds - noise)
+        load = ratio(model.spent_by_layer(point).sum(0) - noise, problem.bounds - noise)
         return scale_layer(point, 0, ratio(1.0, load.max(-1, keepdims=True)))
     for layer in range(1, model.topology.hops):
         load = ratio(model.spent_by_layer(point)[layer], allowed[layer]).max(-1, keepdims=True)
@@ -68,19 +68,19 @@ class Textbook:
     """Designs on the limits, for realizations with one coupling. If `quick`, streams are chosen greedily."""
 
     def __init__(self, problem: BatchedProblem, quick: bool = False) -> None:
-        self.problem, self.topology, self.width = problem, problem.model.topology, 1 if quick else KEPT
-        self.preconditioners, self.for_all_links = preconditioners_for(problem), for_all_links(problem)
+        self.problem, self.for_all_links = preconditioned(problem), for_all_links(problem)
+        self.topology, self.width = problem.model.topology, 1 if quick else KEPT
 
     @cached_property
     def streams(self) -> CandidateStreams:
-        return streams_of(self.problem, self.for_all_links)
+        return streams_of(self.for_all_links)
 
     @cached_property
     def aligned_streams(self) -> CandidateStreams:
         """The same, but aligned where many send to many and no relay separates them."""
         if self.width == 1 or min(ends_in_use(self.topology)) == 1 or relays_can_separate(self.topology):
             return self.streams
-        return streams_of(self.problem, self.for_all_links, aligned=True)
+        return streams_of(self.for_all_links, aligned=True)
 
     @cached_property
     def _mmse_sets(self) -> tuple[Array, Array]:
@@ -89,9 +89,9 @@ class Textbook:
     def _on_the_limits(self, streams: CandidateStreams, chosen: Plan) -> Point:
         """Of the planned sets (S, B, K), the design of the one that does best."""
         batch, beams = len(self.problem.bounds), beams_of(self.problem, streams, chosen)
-        many, tiled = take((self.problem, self.for_all_links), np.tile(np.arange(batch), len(chosen.choice)))
+        many = take(self.for_all_links, np.tile(np.arange(batch), len(chosen.choice)))
         nulls_through_relays = streams.precoders and getattr(streams.hops[0], "at_transmitter", False)
-        points = (_keeping_nulls if nulls_through_relays else scaled_to_constraints)(many, tiled, beams)
+        points = (_keeping_nulls if nulls_through_relays else scaled_to_constraints)(many, beams)
         if len(chosen.choice) == 1:
             return points
         best = score(many, ForwardPass(many.model, points)).reshape(-1, batch).argmax(0)
@@ -99,18 +99,22 @@ class Textbook:
 
     def naive(self) -> Point:
         """Identities on the directions that no zero budget forbids. Each link has a stream for each antenna."""
-        factors, *precoders = (p.undo(p.blocks.identity.astype(complex)) for p in self.preconditioners)
-        return scaled_to_constraints(self.problem, self.preconditioners, Point(factors, precoders))
+        factors, *precoders = (
+            p.undo(p.blocks.identity.astype(complex)) for p in self.problem.preconditioners
+        )
+        return scaled_to_constraints(self.problem, Point(factors, precoders))
 
     def svd(self) -> Point:
         """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
         if len(self.topology.links) == 1 and relays_can_separate(self.topology):
             return self.with_chosen_users(zero_forcing=True)
-        on_the_limits = partial(scaled_to_constraints, self.problem, self.preconditioners)
-        channels, precoders = end_to_end(self.problem, self.preconditioners)
+        on_the_limits = partial(scaled_to_constraints, self.problem)
+        channels, precoders = end_to_end(self.problem)
         modes, streams = own_modes(channels), self.problem.model.layout.streams
         even = pad(modes.right * (modes.values > 0)[..., None, :], max(self.topology.tx), streams)
-        powers = row_power(self.preconditioners[0].undo(on_the_limits(Point(even, precoders)).factors).mT)
+        powers = row_power(
+            self.problem.preconditioners[0].undo(on_the_limits(Point(even, precoders)).factors).mT
+        )
         gains = pad(modes.values**2, len(self.topology.links), streams).real
         filled = water_fill(gains, np.ones(powers.shape), powers, np.zeros(powers.shape))
         return on_the_limits(Point(even * np.sqrt(filled)[..., None, :], precoders))

@@ -4,7 +4,8 @@ The constraints are the N limits, and then any least rates. Each compares a valu
 f = sign · objective, and g is the budget less what is spent, or the rate less its target.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,9 @@ class BatchedProblem(NamedTuple):
     weights: Array  # (B, L): μ
     bounds: Array  # (B, N) or (B, N + L): the budgets δ, and then any targets I⁰
     limits: int  # N
+    preconditioners: Sequence[
+        Any
+    ] = ()  # of each layer, once `preconditioned` in auto/scaling.py has added them
 
     @property
     def sign(self) -> int:

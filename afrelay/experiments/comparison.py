@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from afrelay.auto.baselines import BASELINES, baseline
-from afrelay.auto.scaling import Preconditioners, preconditioners_for
+from afrelay.auto.scaling import preconditioned
 from afrelay.constrained.barrier import barrier
 from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.monitor import Monitor
@@ -86,12 +86,11 @@ def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) ->
 
 def common_start(
     net: Network, problem: RateProblem | PowerProblem, seed: int
-) -> tuple[Realizations, BatchedProblem, Preconditioners, Array]:
+) -> tuple[Realizations, BatchedProblem, Array]:
     """The problem as one batch, and the strictly feasible designs that every method begins from."""
     rows = problem_rows(net, problem)
-    batched = batch_problem(net, problem, rows, topology_of(net).streams)
-    preconditioners = preconditioners_for(batched)
-    return rows, batched, preconditioners, paper_start(batched, preconditioners, seed, 0)
+    batched = preconditioned(batch_problem(net, problem, rows, topology_of(net).streams))
+    return rows, batched, paper_start(batched, seed, 0)
 
 
 def take_turns(runs: Sequence[tuple[Iterator[None], Monitor]]) -> None:
@@ -149,21 +148,21 @@ def compare(
     if not 0 < levels[-1] <= levels[0] < 1:
         raise ValueError(f"accuracies must be fractions between 0 and 1, such as 0.01, found {accuracies}")
 
-    rows, batched, preconditioners, start = common_start(net, problem, seed)
+    rows, batched, start = common_start(net, problem, seed)
     topology, point = topology_of(net), batched.model.layout.unpack(start)
     monitors, own, samples = {}, {}, price_samples(prices, len(rows))
     runs: list[tuple[Iterator[None], Monitor]] = []
     for name, method in named.items():
         rules = budget, levels[-1], seed, chosen(settings, tuned, name)
         if callable(method):  # its covariances may have full rank
-            wide = batch_problem(net, problem, rows, rank := max(topology.tx))
+            wide = preconditioned(batch_problem(net, problem, rows, rank := max(topology.tx)))
             vector = wide.model.layout.pack(point._replace(factors=pad(point.factors, rank, rank)))
-            monitors[name] = RaceMonitor(wide, preconditioners, vector, *rules)
+            monitors[name] = RaceMonitor(wide, vector, *rules)
             design = restore_design(unstack_point(point, topology), rows)
             own[name] = OwnRun(partial(method, *deepcopy((net, problem)), design), rows, monitors[name])
             runs.append((own[name].rounds(), monitors[name]))
         else:
-            monitors[name] = RaceMonitor(batched, preconditioners, start, *rules)
+            monitors[name] = RaceMonitor(batched, start, *rules)
             runs.append((_built_in(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():
@@ -199,7 +198,7 @@ def _built_in(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]
         rounds = barrier(monitor.problem, start, quasi_newton, TOLERANCES["barrier"], settings, monitor)
     else:
         tolerance = POLISH if method == "auto" else TOLERANCES[method]
-        rounds = in_rounds(method, monitor.preconditioners, start, tolerance, settings, monitor, scored=True)
+        rounds = in_rounds(method, monitor, start, tolerance, settings, scored=True)
     outcome = yield from rounds
     monitor.converged |= outcome.status == Status.CONVERGED
 

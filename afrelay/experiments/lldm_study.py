@@ -69,7 +69,7 @@ def run_lldm(
     algorithm = ALGORITHMS[LLDM[method]] if method in LLDM else Algorithm(restart, quasi_newton)
     if method == "lldm" and not isinstance(settings, Settings):
         settings = AS_PRINTED | (settings or {})
-    rows, batched, preconditioners, start = common_start(net, problem, seed)
+    rows, batched, start = common_start(net, problem, seed)
     budget = checks.integer(budget, "budget", 1)
     early = budget if saddle_budget is None else checks.integer(saddle_budget, "saddle_budget", 1)
     monitor, saddle = Monitor(batched, start, budget), np.zeros(len(start), bool)
@@ -77,8 +77,8 @@ def run_lldm(
 
     def find_saddles(index: Array) -> None:
         if len(index):
-            part, scales = take((batched, preconditioners), index)
-            optimum = polish(part, scales, monitor.best[index], seed, tolerance=1e-6)
+            part = take(batched, index)
+            optimum = polish(part, monitor.best[index], seed, tolerance=1e-6)
             saddle[index] = is_saddle(part, optimum.vector, optimum.multipliers)
 
     def after_a_round() -> None:

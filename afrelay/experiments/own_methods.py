@@ -66,9 +66,8 @@ class OwnRun:
 
     def _packed(self, design: Design) -> Array:
         """The design, counted if it breaks a constraint, and without what a zero budget forbids."""
-        problem, preconditioners = self.monitor.problem, self.monitor.preconditioners
-        model = problem.model
+        problem, model = self.monitor.problem, self.monitor.problem.model
         point = stack_design(design, model.topology, self.rows, model.layout.streams)
         slack = measure(problem, model.forward(model.layout.pack(point)))[1]
         self.repaired |= (slack < -1e-6 * problem.bounds - 1e-12 * problem.bounds.max()).any(-1)
-        return model.layout.pack(allowed_part(preconditioners, point))
+        return model.layout.pack(allowed_part(problem, point))

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto import phases
-from afrelay.auto.scaling import Preconditioners
 from afrelay.auto.starts import given_start
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome
 from afrelay.constrained.repair import score
-from afrelay.methods import run
+from afrelay.methods import auto_from
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
 from afrelay.model.result import Status
@@ -20,23 +19,15 @@ from afrelay.primal.settings import Settings
 ACCURACIES = (1e-2, 1e-3, 1e-4)
 JUDGED = 1e-3  # the accuracy of the rule on speed. The others are only shown.
 POLISH = 1e-4  # the KKT residual of a polished optimum, which is then accurate to about 1e-7
-FIRST_POLISH = (
-    1000  # the latest work at which runs get a provisional optimum, so that those that arrive can stop
-)
+FIRST_POLISH = 1000  # by this work, runs get a provisional optimum, so that those that arrive can stop
 PROVISIONAL_BUDGET = 200  # of that polishing. A run that it leaves unfinished gets none, and goes on.
 
 
 def polish(
-    problem: BatchedProblem,
-    preconditioners: Preconditioners,
-    vector: Array,
-    seed: int,
-    tolerance: float = POLISH,
-    budget: int = phases.BUDGET,
+    problem: BatchedProblem, vector: Array, seed: int, tolerance: float = POLISH, budget: int = phases.BUDGET
 ) -> Outcome:
     """The local optimum that `auto` reaches from these designs."""
-    start = given_start(problem, preconditioners, vector, seed)
-    return run("auto", problem, preconditioners, start, tolerance, budget, Settings())[0]
+    return auto_from(problem, given_start(problem, vector, seed), tolerance, budget)
 
 
 def within(scores: Array, optimum: Array, accuracy: float) -> Array:
@@ -62,7 +53,6 @@ class RaceMonitor(Monitor):
     def __init__(
         self,
         problem: BatchedProblem,
-        preconditioners: Preconditioners,
         start: Array,
         budget: int,
         accuracy: float,
@@ -70,12 +60,7 @@ class RaceMonitor(Monitor):
         settings: Settings,
     ) -> None:
         super().__init__(problem, start, budget)
-        self.preconditioners, self.accuracy, self.seed, self.settings = (
-            preconditioners,
-            accuracy,
-            seed,
-            settings,
-        )
+        self.accuracy, self.seed, self.settings = accuracy, seed, settings
         self.converged, self.optimum = np.zeros(len(start), bool), np.full(len(start), -np.inf)
         self._polished_score, self._provisional = np.full(len(start), np.nan), False
 
@@ -113,8 +98,8 @@ class RaceMonitor(Monitor):
         if not len(index):
             return index
         with self.off_the_clock():
-            problem, preconditioners = take((self.problem, self.preconditioners), index)
-            found = polish(problem, preconditioners, self.best[index], self.seed, budget=budget)
+            problem = take(self.problem, index)
+            found = polish(problem, self.best[index], self.seed, budget=budget)
             polished = score(problem, problem.model.forward(found.vector))
         self.optimum[index] = np.maximum(polished, self.score[index])
         return index[found.status != Status.CONVERGED]

@@ -136,6 +136,12 @@ def extend(history: Array, steps: int) -> Array:
     return np.pad(history, [(0, 0), (0, steps - history.shape[1])], mode="edge")
 
 
+def equally_long(runs: list[Any]) -> list[Any]:
+    """Named tuples with a `history`, each extended to the longest."""
+    steps = max(run.history.shape[1] for run in runs)
+    return [run._replace(history=extend(run.history, steps)) for run in runs]
+
+
 def _finite_or_failed(solved: Solved) -> Solved:
     """A realization whose numbers overflowed is reported as failed, with the zero design."""
     arrays = [*solved.design[0], *solved.design[1], solved.rates, np.maximum(solved.objective, 0)]
@@ -148,8 +154,7 @@ def _finite_or_failed(solved: Solved) -> Solved:
 
 def joined(chunks: list[Solved]) -> Solved:
     """One batch from several, whose histories may differ in length."""
-    steps = max(chunk.history.shape[1] for chunk in chunks)
-    return join([_finite_or_failed(chunk)._replace(history=extend(chunk.history, steps)) for chunk in chunks])
+    return join(equally_long([_finite_or_failed(chunk) for chunk in chunks]))
 
 
 def assemble(net: Network, problem: Problem, method: str, rows: Realizations, chunks: list[Solved]) -> Result:

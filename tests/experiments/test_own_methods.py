@@ -59,10 +59,10 @@ def test_an_endless_generator_is_timed_by_its_yields_and_stopped():
 def test_it_gets_the_start_that_ours_get(problem, monkeypatch):
     net, seen = af.broadcast([[3], [2], [1, 1]], realizations=2), []
 
-    def spy(method, preconditioners, start, tolerance, settings, monitor, **options):
+    def spy(method, monitor, start, tolerance, settings, **options):
         forward = monitor.problem.model.forward(start)
         seen.append([*forward.rates.T, forward.spent[:, 0]])
-        return methods.in_rounds(method, preconditioners, start, tolerance, settings, monitor, **options)
+        return methods.in_rounds(method, monitor, start, tolerance, settings, **options)
 
     def mine(net, problem, start):
         seen.append([*net.rates(start).T, net.spent(start)])
