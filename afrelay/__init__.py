@@ -4,7 +4,6 @@ Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, 
 """
 
 from afrelay import released
-from afrelay.auto.baselines import baseline
 from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
@@ -17,6 +16,7 @@ from afrelay.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
 from afrelay.model.result import Result, Status
 from afrelay.model.utility import UtilityProblem
 from afrelay.solve import (
+    baseline,
     maximize_lagrangian,
     maximize_min_rate,
     maximize_rate,

@@ -10,6 +10,7 @@ from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_s
 from afrelay.constrained import barrier, lldm
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
+from afrelay.model import checks
 from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
@@ -43,11 +44,10 @@ def unmet_conditions(net: Network, problem: Problem) -> dict[str, str | None]:
     }
 
 
-def require_fit(method: object, net: Network, problem: Problem) -> None:
+def require_fit(method: str, net: Network, problem: Problem) -> None:
     """Refuse a method that is unknown or does not fit, and name those that do."""
     reasons = unmet_conditions(net, problem)
-    if not isinstance(method, str) or method not in reasons:
-        raise ValueError(f"method must be one of {', '.join(map(repr, reasons))}, found {method!r}")
+    checks.choice(method, "method", reasons)
     if reasons[method]:
         fitting = ", ".join(repr(name) for name, reason in reasons.items() if not reason)
         raise ValueError(f"method {method!r} does not fit: {reasons[method]}. These do: {fitting}")

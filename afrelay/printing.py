@@ -1,8 +1,10 @@
-"""Printing on a stream that cannot encode everything, such as a redirected output on Windows."""
+"""Tables as text, and printing on a stream that cannot encode everything, such as a redirected output on Windows."""
 
 import codecs
 import io
 import sys
+from collections.abc import Sequence
+from itertools import zip_longest
 
 _ERRORS = "afrelay-stand-in"
 
@@ -33,3 +35,10 @@ def printable(text: str) -> str:
 def say(text: str) -> None:
     """Print a line at once, on a stream that is the caller's and stays as it is."""
     print(printable(text), flush=True)
+
+
+def aligned(rows: Sequence[Sequence[str]], least_widths: Sequence[int] = ()) -> list[str]:
+    """The lines of a table, whose first column is flush left and whose others are flush right."""
+    columns = zip_longest(*rows, [" " * width for width in least_widths], fillvalue="")
+    first, *others = (max(map(len, column)) for column in columns)
+    return ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows]

@@ -1,4 +1,4 @@
-"""The entry points: a function for each problem, and the repair of a design."""
+"""The entry points: a function for each problem, the repair of a design, and the baselines."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afrelay.auto.scaling import allowed_part, preconditioned
+from afrelay.auto.selection import KEPT
+from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import batch_problem
-from afrelay.constrained.repair import repaired
+from afrelay.constrained.repair import repaired, score
 from afrelay.methods import require_fit
 from afrelay.model import checks
-from afrelay.model.batch import join
+from afrelay.model.batch import join, take
 from afrelay.model.max_min import MaxMinProblem
 from afrelay.model.network import Network, entries_of, topology_of
 from afrelay.model.problem import (
@@ -23,6 +25,7 @@ from afrelay.model.problem import (
 )
 from afrelay.model.quantities import Cost, Design, Limit
 from afrelay.model.result import Result, Solved, assemble
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import check_design, restore_design, stack_design, unstack_point
 from afrelay.model.utility import Utility, UtilityProblem
 from afrelay.primal import iteration
@@ -216,4 +219,37 @@ def repair(net: Network, design: Design, limits: list[Limit]) -> Design:
         layout = batched.model.layout
         vector, _ = repaired(batched, layout.pack(allowed_part(preconditioned(batched), point)))
         chunks.append(unstack_point(layout.unpack(vector), topology))
+    return restore_design(join(chunks), rows)
+
+
+@np.errstate(all="ignore")
+def baseline(net: Network, limits: list[Limit], name: str, weights: ArrayLike | None = None) -> Design:
+    """A textbook design, scaled onto the limits. `net.rates(design)` gives its rates.
+
+    Args:
+        net: The network.
+        limits: The constraints, as for `maximize_rate`.
+        name: `"naive"`, scaled identities; `"svd"`, singular modes with water-filling and no regard for
+            interference; `"zero-forcing"`, with a choice of users and water-filling; or `"mmse"`, regularized
+            zero-forcing with a choice of users.
+        weights: One for each link, `(..., links)`. They steer the choice of users and their powers, and a link
+            of weight 0 is silent. The default is 1.
+    """
+    topology, problem = topology_of(net), checked(net, RateProblem(limits, weights))
+    checks.choice(name, "name", BASELINES)
+    if reason := unmet_condition(name, topology):
+        raise ValueError(f"baseline {name!r} does not fit: {reason}. These do: 'naive', 'svd'")
+    rows, chunks = problem_rows(net, problem), []
+    streams = max(topology.tx) if name == "naive" else topology.streams
+    for chunk in rows.chunks(entries_of(net, costs_of(problem)) * KEPT):
+        batched = batch_problem(net, problem, chunk, streams)
+        indices, parts = zip(*by_coupling(batched), strict=True)
+        points = join([BASELINES[name](Textbook(part)) for part in parts])
+        point = take(points, np.argsort(np.concatenate(indices)))
+        if len(failed := chunk.index[~np.isfinite(score(batched, ForwardPass(batched.model, point)))]):
+            raise ValueError(
+                f"baseline {name!r} is beyond double precision in realization {failed[0]}: check the units of "
+                "its channels, noise and budgets"
+            )
+        chunks.append(unstack_point(point, topology))
     return restore_design(join(chunks), rows)

@@ -31,11 +31,6 @@ def relays_can_separate(topology: Topology) -> bool:
     return bool(topology.bottlenecks) and all(len(cluster) == 1 for cluster in topology.antennas[1:-1])
 
 
-def ends_in_use(topology: Topology) -> list[int]:
-    """How many sources, and how many destinations, have a link."""
-    return [len(set(ends)) for ends in zip(*topology.links, strict=True)]
-
-
 def for_all_links(problem: BatchedProblem) -> BatchedProblem:
     """The problem as this module needs it, with preconditioners that leave no link out for its weight."""
     equal = preconditioned(problem._replace(weights=np.ones(problem.weights.shape)))
@@ -102,7 +97,7 @@ def _in_one_hop(problem: BatchedProblem, aligned: bool) -> tuple[Array, Array, H
     own = own_modes(channels)
     links, mode = np.nonzero(np.arange(topology.streams) < np.minimum(topology.tx, topology.rx)[:, None])
     filters, beams = adjoint(own.left)[:, links, mode], own.right.mT[:, links, mode]
-    sources, destinations = ends_in_use(topology)
+    sources, destinations = topology.senders, topology.receivers
     hop: Hop
     if aligned:
         matters = topology.coupling + np.eye(len(topology.links))
@@ -123,7 +118,7 @@ def _hop_by_hop(problem: BatchedProblem, whiteners: list[Array]) -> tuple[Array,
     first = whiteners[0][:, None] @ network.first @ sending[0]
     last = whitener(network.noise.links) @ network.last @ sending[-1][:, None]
     middle = [_modes(k @ h @ p) for k, h, p in zip(whiteners[1:], network.middle, sending[1:], strict=False)]
-    sources, destinations = ends_in_use(topology)
+    sources, destinations = topology.senders, topology.receivers
     # Links that share one of several nodes need different modes of it, so they are offered every pair.
     shared = any(1 < count < len(topology.links) for count in (sources, destinations))
     pairs = [

@@ -42,7 +42,7 @@ def polite_metric(
     overstates the curvature, and it took more steps than it saved.
     """
     topology, layout = problem.model.topology, problem.model.layout
-    if topology.hops > 1 or len({source for source, _ in topology.links}) > 1:
+    if topology.hops > 1 or topology.senders > 1:
         return None
     forward = ForwardPass(problem.model, scaling.point(layout.unpack(variables.view(complex))))
     multipliers = ratio(elasticities, problem.evaluate(forward)[1])

@@ -26,16 +26,10 @@ def disconnected(model: SignalModel, vector: Array) -> Array:
 
     At a generic point, such a link cannot be heard under any design.
     """
-
-    def own_size(model: SignalModel, point: Point) -> Array:
-        batch, links, _, streams = point.factors.shape
-        signals = np.abs(model.transmit(point)[2][..., : links * streams])
-        return np.einsum("blrld->bl", signals.reshape(batch, links, -1, links, streams))
-
     point = model.layout.unpack(vector)
     first, onward, direct, magnitudes = each(np.abs, (model.first, model.onward, model.direct, point))
-    without_cancellation = own_size(model._replace(first=first, onward=onward, direct=direct), magnitudes)
-    return own_size(model, point) <= 1e-13 * without_cancellation
+    without_cancellation = model._replace(first=first, onward=onward, direct=direct).own_signals(magnitudes)
+    return np.abs(model.own_signals(point)).sum((2, 3)) <= 1e-13 * np.abs(without_cancellation).sum((2, 3))
 
 
 def link_views(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> tuple[Array, Array]:

@@ -39,9 +39,7 @@ def _as_rate_problem(problem: BatchedProblem, guess: Point) -> tuple[BatchedProb
 
 def _with_fewer_streams(problem: BatchedProblem, point: Point) -> Point:
     """The point without what a link sends but its receiver cannot hear. No rate falls, and nothing costs more."""
-    batch, links, _, columns = point.factors.shape
-    signals = problem.model.transmit(point)[2][..., : links * columns]
-    heard = svd(np.einsum("blrld->blrd", signals.reshape(batch, links, -1, links, columns)))[2]
+    heard, columns = svd(problem.model.own_signals(point))[2], point.factors.shape[-1]
     return point._replace(factors=point.factors @ pad(heard, columns, problem.model.layout.streams))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from afrelay.auto.candidates import (
     CandidateStreams,
     end_to_end,
-    ends_in_use,
     for_all_links,
     own_modes,
     relays_can_separate,
@@ -78,7 +77,9 @@ class Textbook:
     @cached_property
     def aligned_streams(self) -> CandidateStreams:
         """The same, but aligned where many send to many and no relay separates them."""
-        if self.width == 1 or min(ends_in_use(self.topology)) == 1 or relays_can_separate(self.topology):
+        if 1 in (self.width, self.topology.senders, self.topology.receivers) or relays_can_separate(
+            self.topology
+        ):
             return self.streams
         return streams_of(self.for_all_links, aligned=True)
 

@@ -79,19 +79,17 @@ class Monitor:
         if not len(index):
             return
         with self.off_the_clock():
-            self._keep_the_best(index, *self.repair(take(self.problem, index), vector))
+            vector, score = self.repair(take(self.problem, index), vector)
+            self._scored_at[index] = self.work[index]
+            # Until some design can be repaired, the latest finite one stands.
+            better = (score > self.score[index]) | (np.isinf(self.score[index]) & np.isfinite(vector).all(-1))
+            index = index[better]
+            self.best[index], self.score[index] = vector[better], score[better]
+            self.improvements.append((index, score[better], self.seconds[index], self.work[index]))
 
     def repair(self, problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
         """The designs as they are kept, and their scores."""
         return repaired(problem, vector)
-
-    def _keep_the_best(self, index: Array, vector: Array, score: Array) -> None:
-        self._scored_at[index] = self.work[index]
-        # Until some design can be repaired, the latest finite one stands.
-        better = (score > self.score[index]) | (np.isinf(self.score[index]) & np.isfinite(vector).all(-1))
-        index = index[better]
-        self.best[index], self.score[index] = vector[better], score[better]
-        self.improvements.append((index, score[better], self.seconds[index], self.work[index]))
 
     def record(self, index: Array, objective: Array, step: int = 1) -> None:
         """Record the objective after one more iteration; with `step` 0, after the latest one."""

@@ -12,13 +12,7 @@ import numpy as np
 
 from afrelay.experiments.race_results import Samples
 from afrelay.experiments.saving import save_claims
-from afrelay.experiments.speed_claims import (
-    fewer_iterations,
-    less_time,
-    lower_complexity,
-    share_lower,
-    verdict_from,
-)
+from afrelay.experiments.speed_claims import fewer_iterations, less_time, lower_complexity, share_lower
 from afrelay.experiments.summaries import interval
 from afrelay.experiments.verdicts import (
     MEASURED,
@@ -29,6 +23,7 @@ from afrelay.experiments.verdicts import (
     mean_between,
     ratio_between,
     share_at_least,
+    verdict_from,
     verdicts,
 )
 from afrelay.model.linalg import Array

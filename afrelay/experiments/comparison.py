@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.baselines import BASELINES, baseline
 from afrelay.auto.scaling import preconditioned
+from afrelay.auto.textbook import BASELINES
 from afrelay.constrained.barrier import barrier
 from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.monitor import Monitor
@@ -35,6 +35,7 @@ from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_ro
 from afrelay.model.result import Status
 from afrelay.model.stack import restore_design, unstack_point
 from afrelay.primal.settings import Choices, Tuned, chosen
+from afrelay.solve import baseline
 from afrelay.status_line import status_line
 
 BUDGET = 5000

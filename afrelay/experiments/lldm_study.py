@@ -63,8 +63,7 @@ def run_lldm(
     method's best design is a saddle of its own Lagrangian. Such a run is ended at `saddle_budget`, if given.
     """
     problem = plain_problem(net, problem)
-    if method != "lldm" and method not in LLDM:
-        raise ValueError(f"method must be one of {', '.join(map(repr, ['lldm', *LLDM]))}, found {method!r}")
+    checks.choice(method, "method", ["lldm", *LLDM])
     require_fit(method if method in LLDM else "lldm-ga", net, problem)
     algorithm = ALGORITHMS[LLDM[method]] if method in LLDM else Algorithm(restart, quasi_newton)
     if method == "lldm" and not isinstance(settings, Settings):

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from afrelay.experiments.summaries import tabulate, text_grid
 from afrelay.experiments.time_to_accuracy import JUDGED
 from afrelay.model.linalg import Array
-from afrelay.plots.curves import Row
-from afrelay.plots.races import plot_race
+from afrelay.plots.curves import Row, plot_race
 
 Samples = Mapping[str, Array]
 

@@ -12,7 +12,7 @@ from afrelay.constrained.barrier import CENTERING
 from afrelay.experiments.race_results import Samples, costs_to_reach, percent
 from afrelay.experiments.summaries import interval
 from afrelay.experiments.time_to_accuracy import ACCURACIES, JUDGED, within
-from afrelay.experiments.verdicts import Claim, claim_from
+from afrelay.experiments.verdicts import Claim, claim_from, verdict_from
 from afrelay.model.linalg import Array
 from afrelay.plots.style import names
 
@@ -33,11 +33,6 @@ def share_lower(ours: Array, theirs: Array) -> Lead:
     share, low, high, _ = interval(wins.reshape(len(wins), -1).mean(1))
     text = f"{share:.0%} of runs ({100 * max(low, 0):.0f} to {min(high, 1):.0%})"
     return Lead(int(low > 0.5) - int(high < 0.5), text)
-
-
-def verdict_from(signs: Sequence[int]) -> str:
-    """From the sign of a claim each time that it is judged: with each barrier, or at each iteration."""
-    return "reproduced" if min(signs) > 0 else "not reproduced" if max(signs) < 0 else "partly"
 
 
 def _against(samples: Samples, method: str, rival: str, measure: str) -> Lead:

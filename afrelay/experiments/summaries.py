@@ -12,6 +12,7 @@ from scipy.special import betaincinv, stdtrit
 
 from afrelay.model.linalg import Array
 from afrelay.plots.curves import Row, as_list, rows_for
+from afrelay.printing import aligned
 
 
 class Interval(NamedTuple):
@@ -69,11 +70,9 @@ def tabulate(samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[f
 
 
 def text_grid(lines: Mapping[str, Sequence[str]]) -> str:
-    width = max(len(cell) for cells in lines.values() for cell in cells) + 2
-    first = max(16, *map(len, lines))
-    return "\n".join(
-        name.ljust(first) + "".join(c.rjust(width) for c in cells) for name, cells in lines.items()
-    )
+    """A line for each name, with its cells in columns of one width."""
+    width, count = max(len(cell) for cells in lines.values() for cell in cells), max(map(len, lines.values()))
+    return "\n".join(aligned([[name, *cells] for name, cells in lines.items()], [16, *[width] * count]))
 
 
 def text_table(table: Sequence[Row], metric: str, form: str, at: Sequence[float] | None = None) -> str:

@@ -75,6 +75,11 @@ def claim_from(source: str, claim: str, test: str, evidence: str, verdict: str, 
     return Claim(source, claim, test, evidence, verdict)
 
 
+def verdict_from(signs: Sequence[int]) -> str:
+    """From the sign of a claim each time that it is judged: 1 if it holds, −1 if it fails, and else 0."""
+    return "reproduced" if min(signs) > 0 else "not reproduced" if max(signs) < 0 else "partly"
+
+
 def judge(source: str, claim: str, test: str, checks: Sequence[Check]) -> Claim:
     """`reproduced` if every check holds, `not reproduced` if none does, and `partly` otherwise."""
     held, size = sum(check.margin > 0 for check in checks), min(check.realizations for check in checks)
@@ -82,7 +87,7 @@ def judge(source: str, claim: str, test: str, checks: Sequence[Check]) -> Claim:
     if len(checks) > 6:
         worst = min(checks, key=lambda check: check.margin).evidence
         evidence = f"{held} of {len(checks)} checks hold, and the worst is {worst}"
-    verdict = "reproduced" if held == len(checks) else "partly" if held else "not reproduced"
+    verdict = verdict_from([1 if check.margin > 0 else -1 for check in checks])
     return claim_from(source, claim, test, evidence, verdict, size)
 
 

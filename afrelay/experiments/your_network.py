@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.auto.baselines import BASELINES
+from afrelay.auto.textbook import BASELINES
 from afrelay.experiments.your_channels import direct_channel, hop_channels, load_batch
 from afrelay.methods import require_fit, unmet_conditions
 from afrelay.model import checks

@@ -1,6 +1,6 @@
 """Input checks. Each returns a read-only copy, so the caller's arrays are never changed or relied on."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -35,6 +35,12 @@ def flag(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, found {type(value).__name__}")
     return bool(value)
+
+
+def choice(value: Any, name: str, choices: Collection[str]) -> None:
+    """One of these names."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, found {value!r}")
 
 
 def integer(value: Any, name: str, least: int) -> int:

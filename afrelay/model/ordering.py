@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from afrelay.model.linalg import Array
-from afrelay.model.network import Network, cost_entries, noise_entries
+from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, as_matrix
 
 
@@ -24,17 +24,12 @@ def coupling_of(ranks: Array) -> Array:
 
 def lacks_order(net: Network) -> str | None:
     """Why a network is not a BC or a MAC with its links in some order, or None if it is one."""
-    if min(_ends(net)) > 1:
+    if min(topology_of(net).senders, topology_of(net).receivers) > 1:
         return "it needs a BC (one source) or a MAC (one destination)"
     ranks = ranks_of(net.coupling)
     if (np.sort(ranks) != np.arange(len(net.links))).any() or (net.coupling != coupling_of(ranks)).any():
         return "it needs full successive cancellation or dirty-paper coding: a triangular coupling, in some order"
     return None
-
-
-def _ends(net: Network) -> list[int]:
-    """How many sources and how many destinations have a link."""
-    return [len(set(ends)) for ends in zip(*net.links, strict=True)]
 
 
 def _all_equal(entries: list[Array]) -> bool:
@@ -43,12 +38,12 @@ def _all_equal(entries: list[Array]) -> bool:
 
 def is_plain_mac(net: Network) -> bool:
     """Whether all links have one destination and one noise."""
-    return _ends(net)[1] == 1 and _all_equal(noise_entries(net)[0])
+    return topology_of(net).receivers == 1 and _all_equal(noise_entries(net)[0])
 
 
 def is_plain_bc(net: Network, costs: Sequence[Cost]) -> bool:
     """Whether all links have one source, and each cost charges them alike. The dual is then a plain MAC."""
-    return _ends(net)[0] == 1 and all(_all_equal(cost_entries(net, cost)[0]) for cost in costs)
+    return topology_of(net).senders == 1 and all(_all_equal(cost_entries(net, cost)[0]) for cost in costs)
 
 
 def claim_to_rank(net: Network, costs: Sequence[Cost], weights: Array) -> Array:
@@ -61,7 +56,7 @@ def claim_to_rank(net: Network, costs: Sequence[Cost], weights: Array) -> Array:
     mac, bc = is_plain_mac(net), is_plain_bc(net, costs)
     if mac and bc:  # one channel, shared among links that are alike: every order has the same region
         return np.zeros_like(weights)
-    return -weights if mac or _ends(net)[0] > 1 else weights
+    return -weights if mac or topology_of(net).senders > 1 else weights
 
 
 def misplaced(ranks: Array, claims: Array, used: Array, margin: float) -> Array:

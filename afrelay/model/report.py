@@ -9,7 +9,7 @@ import numpy as np
 
 from afrelay.model.ordering import claim_to_rank, is_plain_bc, is_plain_mac, lacks_order, misplaced, ranks_of
 from afrelay.model.problem import costs_of, fixed_weights
-from afrelay.printing import printable
+from afrelay.printing import aligned, printable
 
 MAX_ROWS = 24
 MAX_LISTED = 8  # numbers side by side
@@ -32,9 +32,7 @@ def _decibels(power: Any) -> str:
 def _columns(columns: dict[str, list[str]], rows: int) -> list[str]:
     """The first lines of a table that has this many rows."""
     shown = [list(columns), *islice(zip(*columns.values(), strict=True), MAX_ROWS)]
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in shown]
-    return ["", *lines] + ([f"... and {rows - MAX_ROWS} more"] if rows > MAX_ROWS else [])
+    return ["", *aligned(shown)] + ([f"... and {rows - MAX_ROWS} more"] if rows > MAX_ROWS else [])
 
 
 def _order_hint(result: Any) -> list[str]:

@@ -157,6 +157,12 @@ class SignalModel(NamedTuple):
             signal[..., : bypass.shape[-1]] += bypass
         return sent, received, signal.reshape(*point.factors.shape[:2], -1, signal.shape[-1])
 
+    def own_signals(self, point: Point) -> Array:
+        """Ȟₗₗ Tₗ (B, L, r, d): each link's own streams, as they reach its destination."""
+        signals = self.transmit(point)[2]
+        own = _own_entries(*signals.shape[1:3], point.factors.shape[-1], signals.shape[-1])
+        return signals.reshape(len(signals), -1).take(own, axis=1)
+
     def spent_by_layer(self, point: Point) -> Array:
         """(layers, B, N): the terms of (8), Tr(Y Y† Ŵ) for each layer's signal Y and each cost Ŵ."""
         sent, _, _ = self.transmit(point)

@@ -90,6 +90,8 @@ class Topology:
         self.hops = len(self.antennas) - 1
         self.sizes = [sum(layer) for layer in self.antennas]
         self.clusters = self.sizes[1:-1]
+        # How many sources, and how many destinations, have a link.
+        self.senders, self.receivers = (len(set(ends)) for ends in zip(*self.links, strict=True))
         self.tx = [self.antennas[0][source] for source, _ in self.links]
         self.rx = [self.antennas[-1][destination] for _, destination in self.links]
         # The blocks of each transmitting layer's matrices. At the sources, each link has a matrix of its own.

@@ -1,6 +1,6 @@
 """Figures 3 to 8, drawn from their tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETUPBASE
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, StrMethodFormatter
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, PercentFormatter, StrMethodFormatter
 
+from afrelay.model.linalg import Array
 from afrelay.plots.style import WIDTH, MethodStyle, method_styles, plot_style
 
 LABELS = {
@@ -51,7 +52,7 @@ def rows_for(table: Sequence[Row], metric: str) -> list[Row]:
     return rows
 
 
-def use_log_scale(axes: Axes) -> None:
+def _use_log_scale(axes: Axes) -> None:
     """A logarithmic y axis, with plain numbers if it spans under three decades."""
     axes.set_yscale("log")
     if np.log10(np.divide(*axes.get_ylim()[::-1])) < 3:
@@ -60,7 +61,7 @@ def use_log_scale(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
 
 
-def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
+def _draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
     """A line with its 95% band for each method."""
     rows, most = rows_for(table, metric), max(row.count for row in table)
     methods = list(dict.fromkeys(row.method for row in rows))
@@ -77,7 +78,7 @@ def draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, 
     if len(x) < 10:
         axes.set_xticks(x)
     if metric in LOGARITHMIC and any(row.mean > 0 for row in rows):
-        use_log_scale(axes)
+        _use_log_scale(axes)
     short = [row for row in rows if row.count < most]
     lost = "not repairable" if metric in LABELS else "not finite"
     notes = [f"{styles[r.method].label} at {r.x:g}: {most - r.count} {lost}" for r in short]
@@ -101,9 +102,40 @@ def plot(
             if log_x:
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-            draw_means(axes, table, metric, styles)
+            _draw_means(axes, table, metric, styles)
             axes.set_xlabel(x_label)
         figure.suptitle(f"{title} (mean of {max(row.count for row in table)}, with 95% bands)", fontsize=10)
         lines = {str(line.get_label()): line for axes in panels[0] for line in axes.lines}
         figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, handlelength=3)
+    return figure
+
+
+def plot_race(
+    table: Sequence[Row], costs: Mapping[str, Array], x_label: str, cost_label: str, accuracy: str, title: str
+) -> Figure:
+    """The objective's rows, beside each method's costs (draws, points), infinite where a run never arrived."""
+    styles, x = method_styles(costs), list(dict.fromkeys(row.x for row in table))
+    with plot_style():
+        figure, panels = plt.subplot_mosaic("ab;ac", height_ratios=[2, 1], figsize=(WIDTH, 4.2), sharex=True)
+        means, cost, never = panels.values()
+        _draw_means(means, table, table[0].metric, styles)
+        for method, values in costs.items():
+            line = styles[method].line()
+            cost.plot(x, np.median(values, 0), mfc="none", **line)  # an infinite median is left out
+            never.plot(x, np.isinf(values).mean(0), clip_on=False, mfc="none", **line)
+        if any(np.isinf(np.median(values, 0)).any() for values in costs.values()):
+            never.axhline(0.5, color="0.5", linewidth=0.6)
+            never.set_title("Above 50%, the median cost is infinite", size=8, loc="right", pad=3)
+        if any(0 < median < np.inf for values in costs.values() for median in np.median(values, 0)):
+            _use_log_scale(cost)
+        means.set(title="(a) What each method reaches", xlabel=x_label)
+        cost.set(title=f"(b) Its cost to come within {accuracy} of the optimum", ylabel=cost_label)
+        never.set(xlabel=x_label, ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
+        never.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        labels = [style.label for style in styles.values()]
+        figure.legend(
+            cost.lines, labels, loc="outside lower center", ncols=2 if len(labels) == 4 else 3, handlelength=4
+        )
+        figure.align_ylabels([cost, never])
+        figure.suptitle(f"{title} ({len(values)} realizations)", fontsize=11)
     return figure

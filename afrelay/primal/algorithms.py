@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from afrelay.model.linalg import Array
-from afrelay.model.network import Network
+from afrelay.model.network import Network, topology_of
 from afrelay.model.ordering import is_plain_bc, is_plain_mac, lacks_order
 from afrelay.model.quantities import Cost
 from afrelay.primal.ga import GA
@@ -33,6 +33,6 @@ def unmet_condition(algorithm: str, net: Network, costs: Sequence[Cost], weights
     if reason := lacks_order(net):
         return reason
     if not (is_plain_mac(net) or is_plain_bc(net, costs)):
-        one_source = len({source for source, _ in net.links}) == 1
-        return f"it needs all links to have one {'source cost' if one_source else 'destination noise'}"
+        shared = "source cost" if topology_of(net).senders == 1 else "destination noise"
+        return f"it needs all links to have one {shared}"
     return None

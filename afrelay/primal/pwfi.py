@@ -51,8 +51,7 @@ def bc_iterations(bc: BatchedNetwork, cost: Matrices, point: Point, weight: Arra
 def is_mac(network: BatchedNetwork) -> bool:
     """Whether all links end at one destination, with one noise."""
     noise = network.noise.links
-    destinations = {destination for _, destination in network.topology.links}
-    return len(destinations) == 1 and (noise == noise[:, :1]).all()
+    return network.topology.receivers == 1 and (noise == noise[:, :1]).all()
 
 
 def advance(problem: Lagrangian, state: State, count: int, settings: Settings) -> State:
