@@ -32,6 +32,7 @@ docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the doc
 	$(BIN)/python tools/sync_docs.py
 
 test: $(VENV)/.test $(VENV)/.lab ## pytest, then nbval on every notebook
+	@$(BIN)/python -m compileall -q afrelay # once, and not in each of the hundreds of processes that import it
 	$(PYTEST)
 	AFRELAY_PROGRESS=0 $(PYTEST) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
 

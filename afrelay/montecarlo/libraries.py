@@ -19,8 +19,8 @@ _DEEPEST = 8
 
 def afrelay_state() -> dict[str, str]:
     """A digest of each global in afrelay's loaded modules, which an assignment or a reload changes."""
-    return {
-        f"{name}.{member}": hashlib.sha256(ascii(_outline(value, 0)).encode()).hexdigest()[:16]
+    members = {
+        f"{name}.{member}": value
         for name, module in sorted(sys.modules.copy().items())
         if name.partition(".")[0] == "afrelay" and not name.startswith(_NO_NUMBERS)
         if getattr(module, "__file__", None)
@@ -28,6 +28,9 @@ def afrelay_state() -> dict[str, str]:
         if not (member.startswith("__") or isinstance(value, ModuleType))
         if not (member.startswith("_") and isinstance(value, dict | list | set))  # a cache
     }
+    distinct = {id(value): value for value in members.values()}  # most are imported in many modules
+    digests = {key: hashlib.sha256(ascii(_outline(value, 0)).encode()) for key, value in distinct.items()}
+    return {name: digests[id(value)].hexdigest()[:16] for name, value in members.items()}
 
 
 def settings(modules: Iterable[ModuleType]) -> dict[str, str]:
