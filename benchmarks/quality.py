@@ -9,9 +9,9 @@ from exhaustive import zero_forcing_rate
 from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
-from afrelay.auto.augmented import forward_at, scaled_gradient
+from afrelay.auto.augmented import scaled_gradient
 from afrelay.auto.certificate import scaled_variables
-from afrelay.auto.scaling import preconditioned
+from afrelay.auto.scaling import forward_at, preconditioned
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
 from afrelay.constrained.repair import repaired

@@ -16,13 +16,12 @@ import numpy as np
 
 from afrelay.auto.curvature import polite_metric
 from afrelay.auto.lbfgs import Memory
-from afrelay.auto.scaling import Scaling
+from afrelay.auto.scaling import Scaling, forward_at
 from afrelay.auto.valley import along_valley, down_to_floor, steep_directions
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import choose, copy, take
 from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import ForwardPass
-from afrelay.model.stack import Point
 
 PENALTY_FACTOR = 4.0  # a constraint's first penalty, as a multiple of its elasticity
 MAX_STEP = 0.5  # each layer's variables start with norm 1
@@ -82,16 +81,6 @@ class Evaluation(NamedTuple):
     steep: Array  # (B, leaks, n / 2): the directions across the valley of valley.py, if there is one
     rates: Array
     unit: Array  # of the merit
-
-
-def point_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point:
-    """The design that the real variables (B, n) stand for."""
-    return scaling.point(problem.model.layout.unpack(variables.view(complex)))
-
-
-def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
-    """Its forward pass."""
-    return ForwardPass(problem.model, point_at(problem, scaling, variables))
 
 
 def excesses(problem: BatchedProblem, forward: ForwardPass) -> tuple[Array, Array, Array]:

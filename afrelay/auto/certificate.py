@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.augmented import excesses, forward_at, scaled_gradient
-from afrelay.auto.scaling import Scaling, scale_around
+from afrelay.auto.augmented import excesses, scaled_gradient
+from afrelay.auto.scaling import Scaling, forward_at, scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints
 from afrelay.model.batch import choose

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.scaling import Scaling
+from afrelay.auto.scaling import Scaling, forward_at
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.costs import priced_cost
 from afrelay.model.linalg import Array, adjoint, inner, ratio, svd
-from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Layout
 from afrelay.primal.pwf import reverse_factors
 
@@ -44,7 +43,7 @@ def polite_metric(
     topology, layout = problem.model.topology, problem.model.layout
     if topology.hops > 1 or topology.senders > 1:
         return None
-    forward = ForwardPass(problem.model, scaling.point(layout.unpack(variables.view(complex))))
+    forward = forward_at(problem, scaling, variables)
     multipliers = ratio(elasticities, problem.evaluate(forward)[1])
     weights, prices = problem.weights_and_prices(forward, ratio(1.0, problem.unit(forward)), multipliers)
     hop = equivalent(problem.network, priced_cost(problem.model.costs, prices, topology), [])

@@ -13,11 +13,10 @@ from afrelay.auto.augmented import (
     StoppingRule,
     evaluate_trial,
     minimize,
-    point_at,
 )
 from afrelay.auto.certificate import certify, scaled_variables
 from afrelay.auto.contest import Contest
-from afrelay.auto.scaling import Scaling
+from afrelay.auto.scaling import Scaling, point_at
 from afrelay.auto.silent import activate_streams, disconnected
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome

@@ -12,6 +12,7 @@ import numpy as np
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.blocks import Blocks
 from afrelay.model.linalg import Array, adjoint, cholesky, diagonal, eigen, gram, inverse, layer_norm, ratio
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point, padding
 
 NULL = 1e-12  # a cost's eigenvalues below this share of its largest are zero
@@ -106,6 +107,16 @@ class Scaling(NamedTuple):
         relays = zip(self.left[1:], gradient.precoders, self.right, strict=True)
         precoders = [p.times_adjoint(p.blocks.times(g, p.blocks.adjoint(k))) for p, g, k in relays]
         return Point(self.left[0].times_adjoint(gradient.factors), precoders)
+
+
+def point_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> Point:
+    """The design that the real variables (B, n) stand for."""
+    return scaling.point(problem.model.layout.unpack(variables.view(complex)))
+
+
+def forward_at(problem: BatchedProblem, scaling: Scaling, variables: Array) -> ForwardPass:
+    """The forward pass of the design that the real variables (B, n) stand for."""
+    return ForwardPass(problem.model, point_at(problem, scaling, variables))
 
 
 def scale_around(problem: BatchedProblem, point: Point) -> tuple[Scaling, Point]:

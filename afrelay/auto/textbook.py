@@ -67,8 +67,12 @@ class Textbook:
     """Designs on the limits, for realizations with one coupling. If `quick`, streams are chosen greedily."""
 
     def __init__(self, problem: BatchedProblem, quick: bool = False) -> None:
-        self.problem, self.for_all_links = preconditioned(problem), for_all_links(problem)
-        self.topology, self.width = problem.model.topology, 1 if quick else KEPT
+        self.problem, self.topology = preconditioned(problem), problem.model.topology
+        self.width = 1 if quick else KEPT
+
+    @cached_property
+    def for_all_links(self) -> BatchedProblem:
+        return for_all_links(self.problem)
 
     @cached_property
     def streams(self) -> CandidateStreams:
@@ -77,9 +81,8 @@ class Textbook:
     @cached_property
     def aligned_streams(self) -> CandidateStreams:
         """The same, but aligned where many send to many and no relay separates them."""
-        if 1 in (self.width, self.topology.senders, self.topology.receivers) or relays_can_separate(
-            self.topology
-        ):
+        many_to_many = self.topology.senders > 1 and self.topology.receivers > 1
+        if self.width == 1 or not many_to_many or relays_can_separate(self.topology):
             return self.streams
         return streams_of(self.for_all_links, aligned=True)
 

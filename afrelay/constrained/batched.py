@@ -29,9 +29,8 @@ class BatchedProblem(NamedTuple):
     weights: Array  # (B, L): μ
     bounds: Array  # (B, N) or (B, N + L): the budgets δ, and then any targets I⁰
     limits: int  # N
-    preconditioners: Sequence[
-        Any
-    ] = ()  # of each layer, once `preconditioned` in auto/scaling.py has added them
+    # One for each layer, once `preconditioned` in auto/scaling.py has added them.
+    preconditioners: Sequence[Any] = ()
 
     @property
     def sign(self) -> int:
