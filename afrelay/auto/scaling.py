@@ -84,9 +84,8 @@ def preconditioned(problem: BatchedProblem) -> BatchedProblem:
 
 def allowed_part(problem: BatchedProblem, point: Point) -> Point:
     """The point without what a zero budget forbids, and without links that are not wanted."""
-    layers = zip(problem.preconditioners, (point.factors, *point.precoders), strict=True)
-    factors, *precoders = (p.times(p.undo(part)) for p, part in layers)
-    return Point(factors, precoders)
+    layers = zip(problem.preconditioners, point.layers, strict=True)
+    return Point.of(p.times(p.undo(part)) for p, part in layers)
 
 
 class Scaling(NamedTuple):
@@ -132,9 +131,8 @@ def scale_around(problem: BatchedProblem, point: Point) -> tuple[Scaling, Point]
         right.append(blocks.map(inverse, root))
     parts = [p.undo(part) for p, part in zip(problem.preconditioners, parts, strict=True)]
     norms = [layer_norm(part) for part in parts]
-    factors, *precoders = (ratio(part, norm) for part, norm in zip(parts, norms, strict=True))
     left = [
         Preconditioner(p.forward * n, ratio(p.backward, n), p.blocks)
         for p, n in zip(problem.preconditioners, norms, strict=True)
     ]
-    return Scaling(left, right), Point(factors, precoders)
+    return Scaling(left, right), Point.of(map(ratio, parts, norms))

@@ -133,5 +133,4 @@ def beams_of(problem: BatchedProblem, streams: CandidateStreams, plan: Plan) -> 
     ):
         heard = power * passage.gains + passage.noise
         precoders.append(onward.mT @ (passage.filters * np.sqrt(ratio(1.0, heard))[..., None]) @ white)
-    factors, *precoders = (part.reshape(-1, *part.shape[2:]) for part in (factors, *precoders))
-    return Point(factors, precoders)
+    return Point.of(part.reshape(-1, *part.shape[2:]) for part in (factors, *precoders))

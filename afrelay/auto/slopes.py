@@ -35,7 +35,7 @@ def _budget_slopes(
     for n in np.flatnonzero(zero_budget.any(0)):
         own = zero_budget * (np.arange(zero_budget.shape[1]) == n)
         for layer, layer_costs in enumerate(model.costs):
-            part, gradient = ([p.factors, *p.precoders][layer] for p in (point, slope))
+            part, gradient = point.layers[layer], slope.layers[layer]
             blocks = model.topology.blocks[layer]
             cost, others = (
                 blocks.stacked(layer_costs.priced(which, part.shape[1:-1]))

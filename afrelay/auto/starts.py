@@ -51,9 +51,7 @@ def level_for_targets(problem: BatchedProblem, point: Point) -> Point:
 def scaled_to_constraints(problem: BatchedProblem, beams: Point) -> Point:
     """Beams of any size as a design of the right power: on the limits of P1, or near the targets of P2."""
     model = problem.model
-    layers = zip(problem.preconditioners, (beams.factors, *beams.precoders), strict=True)
-    factors, *precoders = (p.times(part) for p, part in layers)
-    point = Point(factors, precoders)
+    point = Point.of(p.times(part) for p, part in zip(problem.preconditioners, beams.layers, strict=True))
     if problem.sign < 0:
         return level_for_targets(problem, point)
     for layer in range(model.topology.hops):  # first alone, so that the layers share a common limit evenly
@@ -114,11 +112,6 @@ def matched_beams(problem: BatchedProblem) -> Point:
     return Point(pad(svd(own)[2], first.shape[-1], problem.model.layout.streams), precoders)
 
 
-def _unit_layers(point: Point) -> list[Array]:
-    parts = [point.factors, *point.precoders]
-    return [ratio(part, layer_norm(part)) for part in parts]
-
-
 def random_beams(problem: BatchedProblem, seed: int, number: int) -> Point:
     """The same random beams and precoders for every realization."""
     model = problem.model
@@ -127,9 +120,8 @@ def random_beams(problem: BatchedProblem, seed: int, number: int) -> Point:
 
 def blend(point: Point, other: Point, share: float) -> Point:
     """Each layer at unit norm, plus this share of the other point's."""
-    layers = zip(_unit_layers(point), _unit_layers(other), strict=True)
-    factors, *precoders = (a + share * b for a, b in layers)
-    return Point(factors, precoders)
+    layers = zip(point.layers, other.layers, strict=True)
+    return Point.of(ratio(a, layer_norm(a)) + share * ratio(b, layer_norm(b)) for a, b in layers)
 
 
 def random_start(problem: BatchedProblem, seed: int, number: int) -> Array:

@@ -103,10 +103,8 @@ class Textbook:
 
     def naive(self) -> Point:
         """Identities on the directions that no zero budget forbids. Each link has a stream for each antenna."""
-        factors, *precoders = (
-            p.undo(p.blocks.identity.astype(complex)) for p in self.problem.preconditioners
-        )
-        return scaled_to_constraints(self.problem, Point(factors, precoders))
+        beams = Point.of(p.undo(p.blocks.identity.astype(complex)) for p in self.problem.preconditioners)
+        return scaled_to_constraints(self.problem, beams)
 
     def svd(self) -> Point:
         """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""

@@ -22,8 +22,7 @@ def scaled_gradient_norm(objective: Objective, state: State) -> Array:
     """The most that the objective would gain, to first order, if each layer's variables moved by their own norm."""
 
     def norms(vector: Array) -> Array:
-        factors, precoders = objective.model.layout.unpack(vector)
-        return np.array([layer_norm(part).ravel() for part in (factors, *precoders)])
+        return np.array([layer_norm(part).ravel() for part in objective.model.layout.unpack(vector).layers])
 
     return (norms(state.vector) * norms(state.gradient)).sum(0)
 

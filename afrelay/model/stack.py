@@ -5,7 +5,7 @@ Padding has no channel and unit noise or cost, so nothing is ever sent or heard 
 A cluster's block-diagonal matrices are stacked as (B, n, m): see blocks.py.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,17 @@ class Point(NamedTuple):
 
     factors: Array  # (B, L, t, d): Tₗ, with Σₗ = Tₗ Tₗ† and a column for each of d streams
     precoders: list[Array]  # (B, n, m): the stacked blocks of each cluster's F
+
+    @classmethod
+    def of(cls, layers: Iterable[Array]) -> "Point":
+        """The point with these `layers`."""
+        factors, *precoders = layers
+        return cls(factors, precoders)
+
+    @property
+    def layers(self) -> list[Array]:
+        """The variables of each transmitting layer: the factors, and then each cluster's precoder."""
+        return [self.factors, *self.precoders]
 
 
 def reverse(matrices: Matrices) -> Matrices:
@@ -190,7 +201,7 @@ class Layout:
 
     def pack(self, point: Point) -> Array:
         """The vector (B, n). Entries that mix two relays are dropped, which is the mask in (50)."""
-        parts = [part.reshape(len(part), -1) for part in (point.factors, *point.precoders)]
+        parts = [part.reshape(len(part), -1) for part in point.layers]
         vector = np.concatenate(parts, axis=1, dtype=complex)
         return vector if self._free is None else vector.take(self._free, axis=1)
 
@@ -200,5 +211,4 @@ class Layout:
             entries, vector = vector, np.zeros((len(vector), self._ends[-1]), complex)
             vector[:, self._free] = entries
         spans = zip(self._ends, self._ends[1:], self._shapes, strict=False)
-        factors, *precoders = (vector[:, start:end].reshape(-1, *shape) for start, end, shape in spans)
-        return Point(factors, precoders)
+        return Point.of(vector[:, start:end].reshape(-1, *shape) for start, end, shape in spans)

@@ -57,9 +57,8 @@ def stationary_point(case: Case, sources: bool = True, relays: bool = True) -> C
     layout, start = problem.model.layout, vector.copy()
     free = np.where(layout.sources, sources, relays)
     # Each layer's variables are measured against their size at the start.
-    factors, precoders = layout.unpack(start)
-    sizes = [np.full(part.shape, np.linalg.norm(part)) for part in (factors, *precoders)]
-    units = layout.pack(Point(sizes[0], sizes[1:]))[0, free].real
+    sizes = Point.of(np.full(part.shape, np.linalg.norm(part)) for part in layout.unpack(start).layers)
+    units = layout.pack(sizes)[0, free].real
 
     def descent(parts: Array) -> tuple[float, Array]:
         vector[0, free] = parts.view(complex) * units
