@@ -112,6 +112,16 @@ def test_no_draw_ends_below_a_baseline(seed):
     assert (result.spent <= np.transpose([limit.budget for limit in limits]) * (1 + 1e-6)).all()
 
 
+def test_a_start_is_returned_when_its_second_run_also_ends_below_it():
+    # At 50 dB, some runs that are cut off after ten passes are below where they began.
+    net = cell([[4], [4], [1] * 4], realizations=20, seed=7)
+    limits = af.node_limits(net, 1e5)
+    result = af.maximize_rate(net, limits, max_work=10)
+    assert (net.rates(result.design).sum(-1) >= best_baseline(net, limits, np.ones(4)) * (1 - 1e-9)).all()
+    np.testing.assert_allclose(result.history[:, -1], result.objective)
+    assert np.array_equal(result.converged, result.residual <= 5e-4)
+
+
 def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance():
     net = cell([[4], [4]], realizations=10)
     limits = af.node_limits(net, 10)
