@@ -6,7 +6,6 @@ import numpy as np
 
 from afrelay.auto import phases
 from afrelay.auto.certificate import residual_at
-from afrelay.auto.scaling import preconditioned
 from afrelay.auto.slopes import with_zero_bounds
 from afrelay.auto.start_list import default_starts
 from afrelay.constrained.batched import BatchedProblem
@@ -83,7 +82,7 @@ def _no_worse_than_its_starts(batched: BatchedProblem, starts: Array, best: Best
 
 def best_of_starts(batched: BatchedProblem, options: Options, initial: Array | None = None) -> Best:
     """One method from its own starts, of which `initial` is the first."""
-    batched, starts, seed = preconditioned(batched), options.starts, options.seed
+    starts, seed = options.starts, options.seed
     if options.method != "auto":
         listed = [paper_start(batched, seed, n, None if n else initial) for n in range(starts)]
         return _best_run(batched, np.array(listed), options)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from afrelay.auto import phases
-from afrelay.auto.scaling import preconditioned
 from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
 from afrelay.constrained import barrier, lldm
 from afrelay.constrained.batched import BatchedProblem
@@ -61,8 +60,7 @@ def auto_from(
 
 
 def auto_alone(batched: BatchedProblem, seed: int = 0) -> Outcome:
-    """The default solver from the structured guess, on a problem whose bounds may have changed."""
-    batched = preconditioned(batched)
+    """The default solver from the structured guess."""
     return auto_from(batched, numbered_start(batched, seed, 0))
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.auto.scaling import allowed_part, preconditioned
+from afrelay.auto.scaling import allowed_part
 from afrelay.auto.selection import KEPT
 from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.constrained.batched import batch_problem
@@ -217,7 +217,7 @@ def repair(net: Network, design: Design, limits: list[Limit]) -> Design:
         point = stack_design(design, topology, chunk)
         batched = batch_problem(net, problem, chunk, point.factors.shape[-1])
         layout = batched.model.layout
-        vector, _ = repaired(batched, layout.pack(allowed_part(preconditioned(batched), point)))
+        vector, _ = repaired(batched, layout.pack(allowed_part(batched, point)))
         chunks.append(unstack_point(layout.unpack(vector), topology))
     return restore_design(join(chunks), rows)
 

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from afrelay.auto.augmented import scaled_gradient
 from afrelay.auto.certificate import scaled_variables
-from afrelay.auto.scaling import forward_at, preconditioned
+from afrelay.auto.scaling import forward_at
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
 from afrelay.constrained.repair import repaired
@@ -29,7 +29,7 @@ def slsqp(problem: BatchedProblem, rng: np.random.Generator, lopsided: bool) -> 
     SLSQP works in the default solver's scaled variables, so that units do not hold it back. The last variable is the
     t of max-min, as a multiple of the start's, and is idle in other problems.
     """
-    problem, layout, counted = preconditioned(problem), problem.model.layout, problem.bounds[0] > 0
+    layout, counted = problem.model.layout, problem.bounds[0] > 0
     point = scaled_to_constraints(problem, layout.unpack(complex_normal(rng, (1, layout.size))))
     if lopsided and not problem.has_targets:
         shares = rng.random((point.factors.shape[1], 1, 1)) ** 3

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
-from afrelay.auto.scaling import Preconditioner, preconditioned
 from afrelay.auto.starts import matched_beams, scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem
+from afrelay.constrained.preconditioner import Preconditioner
 from afrelay.duality.equivalence import end_to_end_channels, noise_terms
 from afrelay.model.linalg import Array, adjoint, inner, ratio, row_power, svd, whitener
 from afrelay.model.topology import Topology
@@ -33,8 +33,7 @@ def relays_can_separate(topology: Topology) -> bool:
 
 def for_all_links(problem: BatchedProblem) -> BatchedProblem:
     """The problem as this module needs it, with preconditioners that leave no link out for its weight."""
-    equal = preconditioned(problem._replace(weights=np.ones(problem.weights.shape)))
-    return equal._replace(weights=problem.weights)
+    return problem._replace(keeps_unwanted=True)
 
 
 def _matrix(preconditioner: Preconditioner) -> Array:

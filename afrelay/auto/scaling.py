@@ -7,79 +7,11 @@ for links that are not wanted.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from afrelay.constrained.batched import BatchedProblem
-from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal, eigen, gram, inverse, layer_norm, ratio
+from afrelay.constrained.preconditioner import Preconditioner
+from afrelay.model.linalg import Array, cholesky, inverse, layer_norm, ratio
 from afrelay.model.signal_model import ForwardPass
-from afrelay.model.stack import Point, padding
-
-NULL = 1e-12  # a cost's eigenvalues below this share of its largest are zero
-
-
-class Preconditioner(NamedTuple):
-    """P for one layer and its pseudo-inverse: diagonals (..., n, 1), or stacked blocks (..., n, m)."""
-
-    forward: Array
-    backward: Array
-    blocks: Blocks
-
-    def times(self, matrix: Array) -> Array:
-        """P X, for X (..., n, columns)."""
-        return self.blocks.times(self.forward, matrix)
-
-    def times_adjoint(self, matrix: Array) -> Array:
-        """P† X."""
-        return self.blocks.times(self.blocks.adjoint(self.forward), matrix)
-
-    def undo(self, matrix: Array) -> Array:
-        """P⁺ X."""
-        return self.blocks.times(self.backward, matrix)
-
-
-def forbidden(cost: Array) -> Array:
-    """The projection on the directions that a cost counts. Its exact zeros are the cost's own."""
-    values, vectors = eigen(cost)
-    counted = diagonal(cost).real > 0
-    return gram(vectors * (values > NULL * values[..., :1])[..., None, :] * counted[..., None])
-
-
-def _inverse_root(cost: Array, zero_budgets: Array, usable: Array) -> Array:
-    """[P, P⁺] with P† Ŵ P = I on the `usable` antennas (a diagonal matrix), where no zero budget forbids."""
-    identity = np.eye(cost.shape[-1])
-    free = usable @ (identity - forbidden(zero_budgets)) @ usable
-    free = np.where(np.abs(diagonal(free))[..., None] > NULL, free, 0)
-    cost = free @ cost @ free
-    size = np.abs(cost).max((-1, -2), keepdims=True)
-    root = adjoint(cholesky(cost + (identity - free) * np.where(size > 0, size, 1)))
-    return np.stack([free @ inverse(root), root @ free])
-
-
-def preconditioned(problem: BatchedProblem) -> BatchedProblem:
-    """The problem with P = Ŵ^(-1/2) for each layer, where Ŵ is the sum of its costs at their typical prices."""
-    topology, batch = problem.model.topology, len(problem.bounds)
-    prices, zero_budget = problem.typical_prices(), problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
-    result = []
-    for layer, (layer_costs, blocks) in enumerate(zip(problem.model.costs, topology.blocks, strict=True)):
-        shape = (topology.sizes[layer],) if layer else (len(topology.links), max(topology.tx))
-        usable = np.ones(shape, bool) if layer else ~padding(topology.tx) & problem.wanted()[..., None]
-        if not layer_costs.dense:
-            root = np.sqrt(
-                layer_costs.diagonals.priced(prices) * (layer_costs.diagonals.priced(zero_budget) == 0)
-            )
-            root = (root.reshape(batch, *shape) * usable)[..., None]
-            result.append(Preconditioner(ratio(1.0, root), root, blocks))
-            continue
-        cost, zero_budgets = (
-            blocks.stacked(layer_costs.priced(p, shape))
-            for p in (prices, ratio(zero_budget, layer_costs.traces(batch)))
-        )
-        forward, backward = blocks.each(
-            _inverse_root, cost, zero_budgets, usable[..., None] * blocks.identity
-        )
-        result.append(Preconditioner(forward, backward, blocks))
-    return problem._replace(preconditioners=result)
+from afrelay.model.stack import Point
 
 
 def allowed_part(problem: BatchedProblem, point: Point) -> Point:

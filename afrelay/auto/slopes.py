@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from afrelay.auto.scaling import NULL, forbidden
 from afrelay.auto.silent import covariance_gradient, link_views
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Outcome
+from afrelay.constrained.preconditioner import NULL, forbidden
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, adjoint, eigen, layer_norm, ratio, sandwich, svd, whitener
 from afrelay.model.result import Status

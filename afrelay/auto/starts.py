@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from afrelay.auto.scaling import Preconditioner, scale_around
+from afrelay.auto.scaling import scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
+from afrelay.constrained.preconditioner import Preconditioner
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.duality.equivalence import paths
 from afrelay.model.batch import choose

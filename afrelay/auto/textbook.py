@@ -14,7 +14,6 @@ from afrelay.auto.candidates import (
     streams_of,
 )
 from afrelay.auto.hops import Alignment
-from afrelay.auto.scaling import preconditioned
 from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
@@ -67,7 +66,7 @@ class Textbook:
     """Designs on the limits, for realizations with one coupling. If `quick`, streams are chosen greedily."""
 
     def __init__(self, problem: BatchedProblem, quick: bool = False) -> None:
-        self.problem, self.topology = preconditioned(problem), problem.model.topology
+        self.problem, self.topology = problem, problem.model.topology
         self.width = 1 if quick else KEPT
 
     @cached_property

@@ -4,23 +4,24 @@ The constraints are the N limits, and then any least rates. Each compares a valu
 f = sign · objective, and g is the budget less what is spent, or the rate less its target.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.constrained.preconditioner import Preconditioner, layer_preconditioner
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import cost_matrices
 from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.network import Network, stack_of, topology_of
 from afrelay.model.problem import Problem, costs_of
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
-from afrelay.model.stack import BatchedNetwork
+from afrelay.model.stack import BatchedNetwork, padding
 from afrelay.model.start import require_bounded
 from afrelay.primal.lagrangian import State
 
 
-class BatchedProblem(NamedTuple):
+class ProblemFields(NamedTuple):
     """The model's costs are those of the limits, and then the objective's own, if it has one."""
 
     definition: Problem
@@ -29,8 +30,23 @@ class BatchedProblem(NamedTuple):
     weights: Array  # (B, L): μ
     bounds: Array  # (B, N) or (B, N + L): the budgets δ, and then any targets I⁰
     limits: int  # N
-    # One for each layer, once `preconditioned` in auto/scaling.py has added them.
-    preconditioners: Sequence[Any] = ()
+    keeps_unwanted: bool = False  # whether the preconditioners let a link send that is not `wanted`
+
+
+class BatchedProblem(ProblemFields):
+    """Those fields, and what follows from them. `_replace` and `take` make a new object, which has no cache."""
+
+    @cached_property
+    def preconditioners(self) -> list[Preconditioner]:
+        """P = Ŵ^(-1/2) for each layer, where Ŵ is the sum of its costs at their typical prices."""
+        topology, prices = self.model.topology, self.typical_prices()
+        zero_budget = self.for_each_cost(1.0 * (self.budgets == 0), 0.0)
+        usable = [~padding(topology.tx) & (self.wanted() | self.keeps_unwanted)[..., None]]
+        usable += [np.ones((len(prices), size), bool) for size in topology.clusters]
+        return [
+            layer_preconditioner(costs, blocks, prices, zero_budget, antennas)
+            for costs, blocks, antennas in zip(self.model.costs, topology.blocks, usable, strict=True)
+        ]
 
     @property
     def sign(self) -> int:

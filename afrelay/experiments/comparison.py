@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.scaling import preconditioned
 from afrelay.auto.textbook import BASELINES
 from afrelay.constrained.barrier import barrier
 from afrelay.constrained.batched import BatchedProblem, batch_problem
@@ -90,7 +89,7 @@ def common_start(
 ) -> tuple[Realizations, BatchedProblem, Array]:
     """The problem as one batch, and the strictly feasible designs that every method begins from."""
     rows = problem_rows(net, problem)
-    batched = preconditioned(batch_problem(net, problem, rows, topology_of(net).streams))
+    batched = batch_problem(net, problem, rows, topology_of(net).streams)
     return rows, batched, paper_start(batched, seed, 0)
 
 
@@ -156,7 +155,7 @@ def compare(
     for name, method in named.items():
         rules = budget, levels[-1], seed, chosen(settings, tuned, name)
         if callable(method):  # its covariances may have full rank
-            wide = preconditioned(batch_problem(net, problem, rows, rank := max(topology.tx)))
+            wide = batch_problem(net, problem, rows, rank := max(topology.tx))
             vector = wide.model.layout.pack(point._replace(factors=pad(point.factors, rank, rank)))
             monitors[name] = RaceMonitor(wide, vector, *rules)
             design = restore_design(unstack_point(point, topology), rows)

@@ -6,7 +6,7 @@ from builders import normal, with_direct
 
 import afrelay as af
 from afrelay.auto import valley
-from afrelay.auto.scaling import preconditioned, scale_around
+from afrelay.auto.scaling import scale_around
 from afrelay.constrained.batched import batch_problem
 from afrelay.model.problem import checked, problem_rows
 from afrelay.model.signal_model import ForwardPass
@@ -19,7 +19,7 @@ def test_the_leaks_gradients_match_finite_differences():
     batched = batch_problem(net, problem, problem_rows(net, problem), 2)
     model, layout = batched.model, batched.model.layout
     start = layout.unpack(normal(rng, 1, layout.size))
-    scaling, variables = scale_around(preconditioned(batched), start)
+    scaling, variables = scale_around(batched, start)
 
     def forward(step):
         return ForwardPass(model, scaling.point(layout.unpack(layout.pack(variables) + step)))
