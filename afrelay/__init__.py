@@ -4,6 +4,7 @@ Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, 
 """
 
 from afrelay import released
+from afrelay.bound.proof import upper_bound
 from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
@@ -62,4 +63,5 @@ __all__ = [
     "repair",
     "save_result",
     "total_limit",
+    "upper_bound",
 ]

@@ -13,7 +13,7 @@ from builders import ROOT
 
 GENERAL = ["atomic", "status_line", "printing", "parameters"]
 SOLVERS = ["model", "duality", "primal", "constrained", "auto", "methods", "best_start", "solving", "solve"]
-ORDER = [*GENERAL, *SOLVERS, "files", "reference", "montecarlo", "plots", "experiments", "command"]
+ORDER = [*GENERAL, *SOLVERS, "bound", "files", "reference", "montecarlo", "plots", "experiments", "command"]
 MODULES = [path for path in (ROOT / "afrelay").rglob("*.py") if path.stem != "released"]
 PUBLIC = ["afrelay", "afrelay.experiments", "afrelay.reference"]
 API = (ROOT / "docs/api.md").read_text("utf-8")

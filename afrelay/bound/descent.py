@@ -1,0 +1,50 @@
+"""Lowering the bound by L-BFGS. Every value that it meets is a bound, so stopping early is safe.
+
+The bound has a kink wherever a mode switches on, and its least value often lies on one. So a step that fails
+still enters the memory, which thereby learns where the kink is.
+"""
+
+import numpy as np
+
+from afrelay.auto.lbfgs import Memory
+from afrelay.bound.pooling import PooledLink
+from afrelay.bound.tightening import bound_at
+from afrelay.model.batch import take
+from afrelay.model.linalg import Array, inner, ratio
+
+MOST_STEPS = 600
+MEMORY = 40  # pairs
+PATIENCE, PROGRESS = (
+    25,
+    1e-6,
+)  # a realization ends when this many steps lower its bound by less than this share
+LONGEST_MOVE = 2.0  # of any one variable
+SHRINK, GROW = 0.5, 2.0
+
+
+def least_bound(link: PooledLink, budgets: Array, variables: Array) -> Array:
+    """The least bound (B,) that a descent from these variables finds."""
+    value, gradient = bound_at(link, budgets, variables)
+    gradient = ratio(gradient, value[:, None])
+    if not variables.size:
+        return value
+    least, earlier, running = value.copy(), value, np.arange(len(value))
+    memory, length = Memory.empty(len(value), variables.shape[1], MEMORY, float), np.ones(len(value))
+    for number in range(1, MOST_STEPS + 1):
+        step = -memory.apply(gradient) * length[:, None]
+        step *= np.minimum(1, ratio(LONGEST_MOVE, np.abs(step).max(-1)))[:, None]
+        new_value, new_gradient = bound_at(link, budgets, variables + step)
+        new_gradient = ratio(new_gradient, new_value[:, None])
+        curvature, better = inner(step, new_gradient - gradient), new_value < value
+        memory.remember(number, step, new_gradient - gradient, curvature, curvature > 0)
+        length = np.where(better, np.minimum(GROW * length, 1), SHRINK * length)
+        variables = np.where(better[:, None], variables + step, variables)
+        gradient = np.where(better[:, None], new_gradient, gradient)
+        least[running] = value = np.where(better, new_value, value)
+        if number % PATIENCE == 0:
+            if not len(going := np.flatnonzero(value < earlier * (1 - PROGRESS))):
+                break
+            state = link, budgets, variables, value, gradient, memory, length, running
+            link, budgets, variables, value, gradient, memory, length, running = take(state, going)
+            earlier = value
+    return least

@@ -1,0 +1,74 @@
+"""The entry point: check that the argument holds, and take its three steps for each chunk of realizations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from afrelay.bound.descent import least_bound
+from afrelay.bound.pooling import PooledLink, pooled, why_no_bound
+from afrelay.bound.tightening import Pricing, first_variables
+from afrelay.model.linalg import Array, diagonal, ratio
+from afrelay.model.network import Network, topology_of
+from afrelay.model.problem import Problem, checked, costs_of, problem_rows
+from afrelay.model.quantities import Cost, Limit
+
+MARGIN = 1e-9  # the share by which the bound is raised, for the rounding of its sums and of a design's rates
+
+
+@dataclass(frozen=True, eq=False)
+class _Bounded(Problem):
+    """The largest sum rate, less what is spent at `cost`, within the `limits`."""
+
+    limits: Any
+    cost: Any
+
+    per_link = ()
+
+
+def _unbounded(link: PooledLink, prices: Array) -> Array:
+    """(hops, B): where some direction is free at these prices, as far as double precision can tell."""
+    return np.array([~np.isfinite(Pricing(hop, prices).channel).all((1, 2)) for hop in link.hops])
+
+
+def _first_multipliers(link: PooledLink, budgets: Array) -> Array:
+    """One nat for each budget. If a budget is zero or too small for that, its cost gets the size of the others."""
+    traces = np.tile(sum(hop.diagonals.traces for hop in link.hops), (len(budgets), 1))
+    for hop in link.hops:
+        for n, matrix in hop.dense:
+            traces[:, n] += diagonal(matrix).real.sum(-1)
+    even = ratio(np.where(traces[:, -1:] > 0, traces[:, -1:], 1), traces, otherwise=1)
+    prices = np.column_stack([ratio(1, budgets), even[:, -1]])
+    prices = np.where(prices > 0, prices, ratio((prices * traces).max(-1, keepdims=True), traces))
+    prices = np.where((prices > 0) & ~_unbounded(link, prices).any(0, keepdims=True).T, prices, even)
+    if len(free := np.flatnonzero(_unbounded(link, prices).any(1))):
+        layer = f"relay cluster {free[0] - 1}" if free[0] else "the sources"
+        raise ValueError(
+            f"the power of {layer} is unbounded: limits and cost must count every direction there"
+        )
+    return prices[:, :-1]
+
+
+@np.errstate(all="ignore")
+def upper_bound(net: Network, limits: list[Limit] | None = None, *, cost: Cost | None = None) -> Any:
+    """A proof of how good a design can be: none within the limits has a larger sum rate, less what it spends.
+
+    The bound is in nats, with the leading axes of the arguments, and every link has the weight 1. It is tight
+    for a BC with dirty-paper coding and for a MAC with cancellation, except at a very low SNR. Elsewhere it may
+    be loose, and a gap then proves nothing against a design.
+
+    Args:
+        net: The network. It must have no direct link, and its links must have an order in which each is
+            disturbed by all before it. Full interference has one, and a two-way relay has none.
+        limits: The constraints of P1, (38). Together with `cost` they must bound every transmitting antenna.
+        cost: The price of transmitting, in nats for each unit of power. With no limits, the bound is on (40).
+    """
+    problem, topology = checked(net, _Bounded(limits, Cost(0, 0) if cost is None else cost)), topology_of(net)
+    if reason := why_no_bound(net):
+        raise ValueError(f"upper_bound does not hold for this network: {reason}")
+    rows, bounds = problem_rows(net, problem), []
+    for chunk in rows.chunks(sum(size**2 for size in topology.sizes)):
+        link = pooled(net, costs_of(problem), chunk)
+        budgets = np.reshape([chunk.pick(limit.budget, 0) for limit in problem.limits], (-1, len(chunk))).T
+        bounds.append(least_bound(link, budgets, first_variables(link, _first_multipliers(link, budgets))))
+    return rows.restore(np.concatenate(bounds) * (1 + MARGIN))
