@@ -87,3 +87,10 @@ def assert_same(found, expected, where="result"):
                 assert_same(getattr(found, name), value, f"{where}.{name}")
     else:
         np.testing.assert_equal(found, expected, where)
+
+
+def own_problem(problem_class):
+    """What tests/data/result-own.* hold, which release 0.3.0 wrote for a user's class of the kind "own roots"."""
+    first = version_1()
+    problem = problem_class(first.problem.limits[:2], ramp(2, 1, 2), af.Cost(2, 3))
+    return replace(first, problem=problem, spent=ramp(2, 1, 2), multipliers=ramp(2, 1, 2))

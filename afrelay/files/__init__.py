@@ -1,1 +1,6 @@
-"""Reading and writing files."""
+"""Channels in, and results in and out.
+
+Begin at `load_channel` in `channels.py`, or at `save_result` and `load_result` in `results.py`. Both read through
+`opening`, which picks a reader by the file's content: `numpy_formats`, `hdf5`, `mat_*` or `text_*`. `arranging`
+puts a channel's axes and cells in order, and `result_record` lists what a result file holds.
+"""

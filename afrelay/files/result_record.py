@@ -1,11 +1,11 @@
 """A result as a record of named arrays, and back. docs/result-files.md describes each field."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from afrelay.files.stored_problem import problem_of_kind
 from afrelay.model import checks
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network, cost_entries, topology_of
@@ -63,7 +63,8 @@ FIELDS = NUMBERS | {
     "problem.costs.for_all": Field(float, 2),
     "entries": MATRICES,  # and real numbers and diagonals, which have fewer axes
 }
-OPTIONAL = ("reordered", "network.coupling_batch", "network.direct", "problem.min_rates")
+OPTIONAL = ("reordered", "network.coupling_batch", "network.direct")
+NOT_PER_LINK = {"kind", "names", "budgets", "costs"}  # of the fields under "problem."
 
 # The problems that versions 1 and 2 can hold, and their fields.
 EARLY_PROBLEMS = {"rate": {"weights", "names", "budgets"}, "power": {"rates"}, "lagrangian": {"weights"}}
@@ -117,7 +118,7 @@ def _problem_fields(problem: Problem) -> Record:
     given = {
         name: value for name, value in vars(problem).items() if value is not None and not callable(value)
     }
-    if others := given.keys() - {"limits", "cost", *problem.per_link}:
+    if others := given.keys() - {"kind", "limits", "cost", *set(problem.per_link) - NOT_PER_LINK}:
         raise ValueError(f"a result file has no field for the {', '.join(sorted(others))} of a problem")
     record = {name: given[name] for name in problem.per_link if name in given}
     if problem.limits:
@@ -148,7 +149,7 @@ def _table(name: str, rows: Sequence[Weighting], net: Network, pool: Pool) -> Re
     }
 
 
-def from_record(read: Reader) -> Result:
+def from_record(read: Reader, problem_fields: set[str]) -> Result:
     """The result, through the same checks as a user's input."""
     entries = [entry if entry.ndim > 1 else entry.real for entry in read("entries")]
     (noise,) = (Noise(*row) for row in _rows(read, "network.noise", entries))
@@ -159,11 +160,11 @@ def from_record(read: Reader) -> Result:
     costs = [Cost(*row) for row in _rows(read, "problem.costs", entries)]
     for cost in costs:
         cost_entries(net, cost)
-    problem = _problem(read, costs, net)
+    problem = _problem(read, problem_fields, costs, net)
     check_design(design, topology_of(net))
 
     numbers = {name: read(name) for name in NUMBERS}
-    lengths = {"rates": len(net.links), "spent": len(problem.limits) or len(costs)}
+    lengths = {"rates": len(net.links), "spent": len(problem.limits) or 1}
     for name, array in numbers.items():
         own = (lengths.get(name, *array.shape[-1:]),) if NUMBERS[name].axes else ()
         if array.shape != design.shape + own:
@@ -199,18 +200,19 @@ def _rows(read: Reader, name: str, entries: list[Array]) -> list[tuple[Any, Any]
     ]
 
 
-def _problem(read: Reader, costs: list[Cost], net: Network) -> Problem:
-    """The problem of the stored kind. Whatever function it had is None."""
-    kind, cases = read("problem.kind").item(), {case.kind: case for case in Problem.__subclasses__()}
-    if kind not in cases:
-        raise ValueError(f"expected one of {', '.join(cases)} in problem.kind, found {kind!r}")
-    given: Record = dict.fromkeys(field.name for field in fields(cases[kind]))  # type: ignore[arg-type]
-    for name in cases[kind].per_link:
-        if (values := read(f"problem.{name}")) is not None:
-            given[name] = checks.per_link(values, f"problem.{name}", len(net.links))
-    if "cost" in given:
-        *costs, given["cost"] = costs
-    if "limits" in given:
-        names, budgets = (read("problem.names").tolist(), read("problem.budgets")) if costs else ([], [])
-        given["limits"] = [Limit(*part) for part in zip(costs, budgets, names, strict=True)]
-    return cases[kind](**given)
+def _problem(read: Reader, stored: set[str], costs: list[Cost], net: Network) -> Problem:
+    """The problem, whose fields in the file are `stored`. Whatever function it had is None."""
+    kind, limits = read("problem.kind").item(), []
+    if read("version") < 3 and kind not in EARLY_PROBLEMS:
+        raise ValueError(f"expected one of {', '.join(EARLY_PROBLEMS)} in problem.kind, found {kind!r}")
+    given: Record = {
+        name: checks.per_link(read(f"problem.{name}"), f"problem.{name}", len(net.links))
+        for name in sorted(stored - NOT_PER_LINK)
+    }
+    if stored & {"names", "budgets"}:
+        names, budgets = read("problem.names").tolist(), read("problem.budgets")
+        limits = [Limit(*part) for part in zip(costs[: len(names)], budgets, names, strict=True)]
+        given["limits"] = limits
+    if own_cost := costs[len(limits) :]:
+        (given["cost"],) = own_cost
+    return problem_of_kind(kind, given)

@@ -24,7 +24,8 @@ FORMAT, VERSION = "afrelay result", 3
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     """Save a result, with its network and its problem, to a .npz or a MATLAB file. Nothing is pickled.
 
-    A file holds no code, so a utility is left out: it loads as None, and the printed result says so.
+    A file holds no code, so a utility, or the class of your own problem, is left out. The numbers load
+    without it, and the printed result says so.
 
     Args:
         result: What a solver returned.
@@ -76,7 +77,14 @@ def load_result(path: str | os.PathLike[str], *, max_bytes: float = MAX_BYTES) -
         with reporting_damage():
             if version < 1:
                 raise damaged(f"there is no format version {version}")
-            return from_record(read)
+            return from_record(read, _problem_fields(file))
+
+
+def _problem_fields(file: ArrayFile) -> set[str]:
+    """The names under "problem.": the fields of MATLAB's struct, or the second parts of NumPy's names."""
+    if "problem" in file.variables:
+        return set(file.read("problem"))  # type: ignore[arg-type]
+    return {name.split(".")[1] for name in file.variables if name.startswith("problem.")}
 
 
 def _each(name: str, value: Any, convert: Callable[[str, Any], np.ndarray]) -> Any:
@@ -91,7 +99,8 @@ def _checked(name: str, array: np.ndarray) -> np.ndarray:
     field = field_of(name)
     if (array.dtype.kind == "U") != (field.kind is str) or not np.can_cast(array.dtype, field.kind):
         raise damaged(f"expected {field.kind.__name__} in {name}, found {array.dtype}")
-    if name != "entries" and (array.ndim < field.axes or (array.ndim > field.axes and not field.batched)):
+    wrong_axes = array.ndim < field.axes or (array.ndim > field.axes and not field.batched)
+    if wrong_axes and name != "entries" and array.size:  # a table may have no rows
         raise damaged(f"expected {field.axes} axes in {name}, found the shape {array.shape}")
     return np.asarray(array, field.kind, order="C")
 

@@ -198,6 +198,8 @@ def test_other_files_are_refused(tmp_path, kind):
         ("npz", {"design.precoders.0": None}, "precoders"),
         ("npz", {"rates": np.ones((2, 1, 3))}, r"expected the shape \(2, 1, 2\) in rates"),
         ("npz", {"rates": np.ones((2, 1, 2), complex)}, "expected float in rates"),
+        ("npz", {"problem.weights": None}, "it lacks problem.weights"),
+        ("npz", {"problem.names": None}, "it lacks problem.names"),
         ("npz", {"problem.kind": "other"}, "problem.kind"),
         ("npz", {"version": 0}, "no format version 0"),
         ("npz", {"version": 2}, "it lacks network.couplings"),
