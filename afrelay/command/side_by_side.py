@@ -5,7 +5,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,11 @@ from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
 from afrelay.montecarlo.runner import progress_bar
 
-_CHUNK = 100  # the realizations that a figure solves as one batch, on one core
+_CHUNK = (
+    100  # the realizations that a figure solves as one batch, unless its parameter `chunk` says otherwise
+)
+# The system may hand Ctrl-C to any thread, but Python acts on it only when the main thread is awake.
+_WAKE_SECONDS = 0.1
 _FORMAT = "{n}/{total} figures, {elapsed} so far{postfix} "
 
 
@@ -26,39 +30,54 @@ def side_by_side(notebooks: list[Notebook], given: Mapping[str, Any], folder: Fo
 
     Smaller batches would be slower, so cores that one figure's chunks cannot fill go to other figures.
     """
-    at_once = min(len(notebooks), math.ceil(given["jobs"] / math.ceil(given["realizations"] / _CHUNK)))
-    share = {**given, "jobs": math.ceil(given["jobs"] / at_once)}
+    # The last is the next to start. Those with a budget of work take longest, and then the later ones.
+    waiting = sorted(notebooks, key=lambda each: "budget" in each.parameters)
+    running: dict[Future[dict[str, Path]], NotebookLog] = {}
+    cores: dict[Future[dict[str, Path]], int] = {}
     files: dict[str, Path] = {}
-    running: list[NotebookLog] = []
 
-    def stage(notebook: Notebook) -> dict[str, Path]:
-        running.append(log := NotebookLog(notebook.name))
+    def stage(notebook: Notebook, jobs: int, log: NotebookLog) -> dict[str, Path]:
         log.write(f"{notebook.title or notebook.stem}\n")
-        staged, _ = kernels.stage(notebook, share, folder, log)
-        running.remove(log)
+        staged, _ = kernels.stage(notebook, {**given, "jobs": jobs}, folder, log)
         if not staged:
             raise CommandError(f"{notebook.stem} wrote nothing to the folder in its parameter `out`")
         return staged
 
     def note() -> str:
-        return f"running {', '.join(map(str, running))}" if running else ""
+        return f"running {', '.join(map(str, list(running.values())))}" if running else ""
 
     with (
         progress_bar(note, total=len(notebooks), bar_format=_FORMAT) as bar,
         running_kernels() as kernels,
-        ThreadPoolExecutor(at_once) as threads,
+        ThreadPoolExecutor(len(notebooks)) as threads,
     ):
         try:
-            # Those with a budget of work take longest, and then the later ones, so they start first.
-            order = sorted(notebooks, key=lambda each: "budget" in each.parameters)[::-1]
-            for future in as_completed([threads.submit(stage, each) for each in order]):
-                files |= future.result()
-                bar.n += 1
-                bar.set_postfix_str(note(), refresh=False)
+            while waiting or running:
+                while waiting and (jobs := _cores_for(waiting, given, sum(cores[each] for each in running))):
+                    log = NotebookLog(waiting[-1].name)
+                    future = threads.submit(stage, waiting.pop(), jobs, log)
+                    running[future], cores[future] = log, jobs
+                for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
+                    del running[future]
+                    files |= future.result()
+                    bar.n += 1
+                    bar.set_postfix_str(note(), refresh=False)
         finally:
-            threads.shutdown(wait=False, cancel_futures=True)
             kernels.stop()
+            while wait(running, _WAKE_SECONDS).not_done:
+                pass  # awake for a second Ctrl-C, which forces them
     return files
+
+
+def _cores_for(waiting: list[Notebook], given: Mapping[str, Any], busy: int) -> int:
+    """The next figure's cores: one for each chunk, or its share of the free ones if that is more.
+
+    It keeps them to its end, so it gets none, and waits, while under half of what it could use is free.
+    """
+    chunk = (waiting[-1].parameters | waiting[-1].settings(given)).get("chunk")
+    size = chunk if isinstance(chunk, int) and chunk > 0 else _CHUNK  # the notebook refuses a bad one
+    wanted, free = min(math.ceil(given["realizations"] / size), given["jobs"]), given["jobs"] - busy
+    return min(free, max(wanted, free // len(waiting))) if 2 * free >= wanted else 0
 
 
 class NotebookLog(io.TextIOBase):

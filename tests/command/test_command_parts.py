@@ -2,7 +2,10 @@
 
 import csv
 import io
+import signal
 import threading
+import time
+from pathlib import Path
 
 import pytest
 from papermill.translators import translate_parameters
@@ -10,8 +13,10 @@ from papermill.translators import translate_parameters
 from afrelay.command import CommandError, claims_table, values
 from afrelay.command import folder as folder_module
 from afrelay.command.agreement import compare
+from afrelay.command.catalog import Notebook
+from afrelay.command.execution import Kernels
 from afrelay.command.folder import Folder
-from afrelay.command.side_by_side import NotebookLog
+from afrelay.command.side_by_side import NotebookLog, side_by_side
 from afrelay.experiments.verdicts import TOO_SMALL
 from afrelay.parameters import assignments, check_parameters
 
@@ -183,3 +188,58 @@ def test_a_second_command_waits_for_the_first(tmp_path, monkeypatch):
     thread.join()
     assert order == ["first", "second"]
     assert not list(tmp_path.iterdir())
+
+
+def figures(count, parameters="realizations = 2"):
+    return [Notebook(Path(f"fig{number}_demo.ipynb"), "", parameters) for number in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "given", "first_shares"),
+    [
+        ("", {"jobs": 3, "realizations": 200}, [2, 1]),
+        ("", {"jobs": 3, "realizations": 100}, [1, 1, 1]),
+        ("", {"jobs": 7, "realizations": 100}, [2, 2, 3]),
+        ("", {"jobs": 5, "realizations": 400}, [4]),
+        ("chunk = 25", {"jobs": 3, "realizations": 100}, [3]),
+        ("chunk = 100", {"jobs": 3, "realizations": 100, "chunk": 50}, [2, 1]),
+        ("chunk = 100", {"jobs": 2, "realizations": 100, "chunk": 0}, [1, 1]),
+    ],
+)
+def test_the_figures_share_the_jobs_by_their_chunks_and_never_take_more(
+    monkeypatch, parameters, given, first_shares
+):
+    def stage(_, notebook, given, *__):
+        shares[notebook.name] = using[notebook.name] = given["jobs"]
+        totals.append(sum(using.copy().values()))
+        if len(shares) >= len(first_shares):
+            begun.set()
+        assert begun.wait(60)
+        del using[notebook.name]
+        return {notebook.name: Path()}, Path()
+
+    shares, using, totals, begun = {}, {}, [], threading.Event()
+    monkeypatch.setattr(Kernels, "stage", stage)
+    assert len(side_by_side(figures(3, parameters), given, None)) == 3
+    assert [shares[f"fig{2 - n}"] for n in range(len(first_shares))] == first_shares
+    assert sum(first_shares) <= max(totals) <= given["jobs"]
+
+
+@pytest.mark.parametrize("stopping", [False, True], ids=["while figures run", "while they are being stopped"])
+def test_ctrl_c_is_heard_whichever_thread_receives_it(monkeypatch, stopping):
+    def stage(_, notebook, *__):
+        if notebook.name == "fig1":
+            raise KeyboardInterrupt
+        assert not stopping or stopped.wait(60)
+        time.sleep(0.1)  # until the main thread is asleep
+        stopped.clear()
+        signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+        heard.append(stopped.wait(20))
+        raise KeyboardInterrupt
+
+    heard, stopped = [], threading.Event()
+    monkeypatch.setattr(Kernels, "stage", stage)
+    monkeypatch.setattr(Kernels, "stop", lambda *_, **__: stopped.set())
+    with pytest.raises(KeyboardInterrupt):
+        side_by_side(figures(1 + stopping), {"jobs": 2, "realizations": 1}, None)
+    assert heard == [True]
