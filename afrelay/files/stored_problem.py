@@ -29,7 +29,7 @@ def problem_of_kind(kind: str, stored: dict[str, Any]) -> Problem:
     """By afrelay's class of this kind, or else by the user's newest, if it has just the stored fields."""
     cases = [case for case in Problem.__subclasses__()[::-1] if getattr(case, "kind", None) == kind]
     for case in sorted(cases, key=lambda case: not case.__module__.startswith("afrelay.")):
-        names = {field.name for field in fields(case)} if is_dataclass(case) else set()
+        names: set[str] = {field.name for field in fields(case)} if is_dataclass(case) else set()
         needed = {*case.per_link, "cost"} & names - {"min_rates"}
         if needed <= stored.keys() <= names:
             return case(**{name: [] if name == "limits" else None for name in names} | stored)
