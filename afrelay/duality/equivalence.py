@@ -19,7 +19,7 @@ class OneHop(NamedTuple):
     coupling: Array  # (B, L, L)
 
     def dual(self) -> "OneHop":
-        """(16): each channel becomes its adjoint, noise and cost change places, and Φ is transposed."""
+        """(16), or (27) for (24): each channel becomes its adjoint, noise and cost change places, and Φ is transposed."""
         return OneHop(adjoint(self.channels).swapaxes(1, 2), self.cost, self.noise, self.coupling.mT)
 
     def interference(self, factors: Array, link: int, coupling: Array | None = None) -> Array:
@@ -72,7 +72,7 @@ def noise_terms(network: BatchedNetwork, precoders: list[Array]) -> list[Array]:
 
 
 def cost_terms(network: BatchedNetwork, cost: Matrices, precoders: list[Array]) -> list[Array]:
-    """The terms (B, L, t, t) of (25), sources first. They are the dual network's noise terms."""
+    """The terms (B, L, t, t) of (25), sources first. They are the dual network's noise terms, with its B̂ of (9)."""
     return noise_terms(network.dual(cost), reversed_precoders(network, precoders))[::-1]
 
 

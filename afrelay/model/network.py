@@ -136,6 +136,7 @@ class Network:
         """The dual network of Definition 1, with its clusters listed in its own direction of travel.
 
         `cost` becomes its noise, and so must be positive definite. A direct channel becomes its adjoint.
+        Its `rates` are (11).
         """
         cost_entries(self, cost)
         try:
@@ -150,7 +151,7 @@ class Network:
         return Network(channels, dual.antennas, dual.links, dual.couplings, noise, direct)
 
     def dual_cost(self) -> Cost:
-        """This network's noise as the cost (12) of its dual."""
+        """This network's noise as the cost of its dual, in the constraints (12) and (13)."""
         return Cost(*self.noise._reversed())
 
     def _measure(self, design: Design, cost: Cost) -> tuple[Array, Any]:

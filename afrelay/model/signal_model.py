@@ -141,7 +141,7 @@ class SignalModel(NamedTuple):
         )
 
     def transmit(self, point: Point) -> tuple[list[Array], list[Array], Array]:
-        """(1) to (3), as roots of covariances: what each layer sends, which is T (B, L, t, d) and then F [Y, C];
+        """(1), (2) and (3), as roots of covariances: what each layer sends, which is T (B, L, t, d) and then F [Y, C];
         what each cluster receives, [Y, C] (B, n, columns); and what reaches the destinations, (B, L, r, columns).
         """
         signal, sent, received = _from_sources(self.first, point.factors), [point.factors], []

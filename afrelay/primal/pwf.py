@@ -48,8 +48,8 @@ def reverse_factors(hop: OneHop, factors: Array, weights: Array) -> Array:
 
 
 def water_fill_each_link(hop: OneHop, factors: Array, reverse: Array, weights: Array) -> Array:
-    """Step 1 of Table II. In the dual network, with the two sets of factors exchanged, it is step 3."""
-    dual_interference, factors = hop.dual().all_interference(reverse), factors.copy()
+    """Step 1 of Table II. In the dual network, with the two sets of factors exchanged, it is step 3, (47)."""
+    dual_interference, factors = hop.dual().all_interference(reverse), factors.copy()  # (10)
     for l in range(factors.shape[1]):
         factors[:, l] = polite_water_fill(
             hop.channels[:, l, l],

@@ -17,7 +17,7 @@ def relay_powers(snr: Array, gain: Array) -> Array:
 
 
 def best_precoder(mac: BatchedNetwork, cost: Matrices, factors: Array, weight: Array) -> Array:
-    """F (B, n, n) of (58): the relay pairs the strongest modes that it hears with the strongest that lead onward."""
+    """F (B, n, n) of (58), which solves (57): it pairs the strongest modes that come in and that lead onward."""
     whiten = whitener(mac.noise.relays[0])
     priced = whitener(cost.relays[0] / weight[:, None, None])
     outgoing, gains, _ = svd(priced @ adjoint(whitener(mac.noise.links[:, 0]) @ mac.last[:, 0]))
@@ -28,7 +28,7 @@ def best_precoder(mac: BatchedNetwork, cost: Matrices, factors: Array, weight: A
 
 
 def mac_iteration(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Array) -> Point:
-    """Steps 1 and 2, (56) and (58), for links that all have this weight (B,)."""
+    """Steps 1 and 2 on (54), for links that all have this weight (B,): (56), which solves (55), and (58)."""
     hop, factors = equivalent(mac, cost, point.precoders), point.factors.copy()
     links, streams = factors.shape[1], factors.shape[-1]
     for l, others in enumerate(1 - np.eye(links)):
@@ -40,7 +40,7 @@ def mac_iteration(mac: BatchedNetwork, cost: Matrices, point: Point, weight: Arr
 
 
 def bc_iterations(bc: BatchedNetwork, cost: Matrices, point: Point, weight: Array, count: int) -> Point:
-    """Go to the dual MAC (53), iterate there, and come back."""
+    """Go from the BC (52) to its dual MAC (53), iterate there, and come back."""
     mac, mac_cost = bc.dual(cost), reverse(bc.noise)
     point = type_one(bc, cost, point)
     for _ in range(count):
