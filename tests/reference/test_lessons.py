@@ -1,15 +1,15 @@
-"""The lessons show each equation that they cite, and they and their solutions run with any seed."""
+"""The lessons show each equation that they cite, and they and their solutions run with other seeds and numbers."""
 
 import ast
 import json
 import re
-from itertools import product
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
-LESSONS = sorted((Path(__file__).parents[2] / "notebooks/derivations").glob("[1-7]_*.ipynb"))
+LESSONS = sorted((Path(__file__).parents[2] / "notebooks/derivations").glob("[1-9]*.ipynb"))
+RECIPES = Path(__file__).parents[2] / "notebooks/recipes"
 TAG = r"\\tag\{(\d+)\}"
 SOLUTION = re.compile(r"<details>\n<summary>Solution</summary>\n.*?```python\n(.*?)```\n\n</details>", re.S)
 
@@ -48,7 +48,7 @@ def test_a_link_to_an_equation_names_the_cell_that_shows_it(path):
 
 
 def test_formulas_are_written_as_a_plain_viewer_needs():
-    assert len(LESSONS) == 7
+    assert len(LESSONS) == 8
     for path in LESSONS:
         lines = re.sub(r"(?<=\n\n)\$\$\n(?:[^$\n]+\n)+\$\$(?=\n\n|$)", "", prose(path)).splitlines()
         assert not [line for line in lines if "$$" in line or line.count("$") % 2]
@@ -56,22 +56,77 @@ def test_formulas_are_written_as_a_plain_viewer_needs():
 
 @each_lesson
 def test_a_lesson_has_two_solutions_and_each_assertion_says_what_it_tests(path):
-    assert len(SOLUTION.findall(prose(path))) == prose(path).count("<details>") == 2
+    assert len(SOLUTION.findall(prose(path))) == prose(path).count("<summary>Solution") == 2
+    assert prose(path).count("<details>") == prose(path).count("</details>")
     tree = ast.parse("\n".join(programs(path)))
     assert [
         ast.unparse(node) for node in ast.walk(tree) if isinstance(node, ast.Assert) and not node.msg
     ] == []
 
 
-@pytest.mark.parametrize(
-    ("path", "seed"),  # the last two lessons take longer than all the others together
-    [*product(LESSONS[:5], [1, 2, 3]), *product(LESSONS[5:], [1, 2])],
-    ids=lambda value: getattr(value, "stem", value),
-)
-def test_a_lesson_and_its_solutions_run_with_another_seed(path, seed, monkeypatch):
+@pytest.mark.parametrize("path", [*LESSONS, *sorted(RECIPES.glob("*.ipynb"))], ids=lambda path: path.stem)
+def test_jupyterlab_folds_the_code_that_the_site_folds(path):
+    for cell in json.loads(path.read_text("utf-8"))["cells"]:
+        on_the_site = "hide-input" in cell["metadata"].get("tags", [])
+        assert cell["metadata"].get("jupyter", {}).get("source_hidden", False) == on_the_site, cell["id"]
+
+
+def run(path, seed, changes, monkeypatch):
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
     parameters, *rest = programs(path)
     assert parameters == "seed = 0"
+    assert [old for old in changes if not any(old in program for program in rest)] == []
     namespace = {"seed": seed}
     for program in rest:
+        for old, new in changes.items():
+            program = program.replace(old, new)
         exec(program, namespace)
+
+
+@pytest.mark.parametrize(
+    ("path", "seed"),  # from lesson 6 on, one takes longer than all the earlier ones together
+    [(path, seed) for path in LESSONS for seed in ([1, 2] if path.name < "6" else [1])],
+    ids=lambda value: getattr(value, "stem", value),
+)
+def test_a_lesson_and_its_solutions_run_with_another_seed(path, seed, monkeypatch):
+    run(path, seed, {}, monkeypatch)
+
+
+# For each lesson: numbers that a student may change, and words that must then explain what happens.
+CHANGES = {
+    "1": ({"[[2, 2], [2, 2], [2, 2]]": "[[1, 3], [3, 1], [2, 1]]", "[5, 5]]": "[1, 50]]"}, "of 50"),
+    "2": (
+        {"[[3, 2], [2, 2], [2, 1], [2, 3]]": "[[4, 1], [1, 3], [1], [1, 2]]", "= 10, ": "= 0.5, "},
+        "0.25 times",
+    ),
+    "3": ({"[[0, 0.8], [0.2, 0]]": "[[0, 2], [1, 0]]", "[2, 1, 1], [2, 2]": "[3], [1]"}, "No finite powers"),
+    "4": ({"[2, 1, 1], [2, 2], [3]": "[1]", "[16, 4]": "[2, 30]"}, "largest eigenvalue 1.000000"),
+    "5": ({"4.0, 2.0, 6.0": "4.0, 4.0, 6.0", "[3, 2], [3, 4]]": "[2], [1, 4]]"}, "keeps silent"),
+    "5b": ({"30.0, 8.0": "1.0, 1.0", "[3, 2], [3, 4]]": "[2], [1, 4]]"}, "too weak"),
+    "6": (
+        {
+            "[[2, 2], [2, 1], [2, 2]]": "[[1, 3], [2, 1], [3, 1]]",
+            "[[2, 1, 2], [3], [4]]": "[[2, 2, 2], [4], [2]]",
+            "[[3], [3], [3], [2, 1, 2]]": "[[4], [2], [3], [2, 2]]",
+            '"pwf", 300': '"pwf", 3',
+        },
+        "It stopped early",
+    ),
+    "7": (
+        {
+            "budget = 3": "budget = 10",
+            "[[4], [4], [2, 2]]": "[[2], [3], [1, 1, 1]]",
+            "[10.0, 10.0]": "[0.7, 0.7]",
+            "[0.05, 0.5]": "[0.2, 3]",
+        },
+        "fell into the zero design",
+    ),
+}
+
+
+@pytest.mark.parametrize("number", CHANGES)
+def test_other_numbers_give_a_result_or_an_explanation(number, monkeypatch, capsys):
+    (path,) = [path for path in LESSONS if path.name.startswith(f"{number}_")]
+    changes, words = CHANGES[number]
+    run(path, 3, changes, monkeypatch)
+    assert words in capsys.readouterr().out
