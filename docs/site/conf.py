@@ -20,10 +20,16 @@ sys.path.insert(0, str(Path(__file__).parent))
 # The sidebar, in order. Each pattern must match a page. Any other page in docs/ goes last.
 CONTENTS = {
     "Results": ["docs/gallery.md", "docs/claims.md", "docs/sensitivity.md"],
-    "Lessons": ["notebooks/derivations/[1-7]_*.ipynb"],
+    "Lessons": ["notebooks/derivations/[1-9]*.ipynb"],
     "Recipes": ["docs/recipes.md", "notebooks/recipes/*.ipynb"],
     "Figure notebooks": ["notebooks/figures/*.ipynb"],
-    "Methods": ["docs/algorithms.md", "docs/solver.md", "docs/errata.md", "docs/notation.md"],
+    "Methods": [
+        "docs/algorithms.md",
+        "docs/solver.md",
+        "docs/equations.md",
+        "docs/errata.md",
+        "docs/notation.md",
+    ],
     "Using it": [
         "docs/your-network.md",
         "notebooks/your_network.ipynb",
