@@ -19,7 +19,7 @@ class OneHop(NamedTuple):
     coupling: Array  # (B, L, L)
 
     def dual(self) -> "OneHop":
-        """(16), or (27) for (24): each channel becomes its adjoint, noise and cost change places, and Φ is transposed."""
+        """(16) and (27): each channel becomes its adjoint, noise and cost change places, and Φ is transposed."""
         return OneHop(adjoint(self.channels).swapaxes(1, 2), self.cost, self.noise, self.coupling.mT)
 
     def interference(self, factors: Array, link: int, coupling: Array | None = None) -> Array:
