@@ -26,6 +26,7 @@ from afrelay.model.problem import (
 from afrelay.model.quantities import Cost, Design, Limit
 from afrelay.model.result import Result, Solved, assemble
 from afrelay.model.signal_model import ForwardPass
+from afrelay.model.span import with_narrow_destinations
 from afrelay.model.stack import check_design, restore_design, stack_design, unstack_point
 from afrelay.model.utility import Utility, UtilityProblem
 from afrelay.primal import iteration
@@ -211,6 +212,7 @@ def repair(net: Network, design: Design, limits: list[Limit]) -> Design:
     Each node keeps its beams, and is scaled onto the tightest of its limits. Where the sum rate is higher without
     it, no node is scaled up. What a zero budget forbids is removed first.
     """
+    net = with_narrow_destinations(net)
     topology, problem = topology_of(net), checked(net, RateProblem(limits))
     rows, chunks = problem_rows(net, problem, design=check_design(design, topology).shape), []
     for chunk in rows.chunks(entries_of(net, costs_of(problem))):
@@ -235,6 +237,7 @@ def baseline(net: Network, limits: list[Limit], name: str, weights: ArrayLike | 
         weights: One for each link, `(..., links)`. They steer the choice of users and their powers, and a link
             of weight 0 is silent. The default is 1.
     """
+    net = with_narrow_destinations(net)
     topology, problem = topology_of(net), checked(net, RateProblem(limits, weights))
     checks.choice(name, "name", BASELINES)
     if reason := unmet_condition(name, topology):

@@ -12,11 +12,12 @@ from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.methods import TOLERANCES, require_fit
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
-from afrelay.model.network import Network, entries_of, topology_of
+from afrelay.model.network import Network, entries_of, topology_of, with_coupling
 from afrelay.model.ordering import lacks_order
 from afrelay.model.problem import Problem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Design
 from afrelay.model.result import Result, Solved, assemble
+from afrelay.model.span import with_narrow_destinations
 from afrelay.model.stack import check_design, stack_design, unstack_point
 from afrelay.model.topology import MAX_ENTRIES
 from afrelay.status_line import status_line
@@ -77,7 +78,8 @@ def solve(
     require_fit(method, net, problem)
     if checks.flag(reorder, "reorder") and (reason := lacks_order(net)):
         raise ValueError(f"reorder=True does not fit: {reason}")
-    entries = entries_of(net, costs_of(problem))
+    wide, net = net, with_narrow_destinations(net)
+    entries = entries_of(net, costs_of(problem), full_matrices=method != "auto")
     most = min(MAX_STARTS, MAX_ENTRIES // entries)  # a realization's starts share one batch
     if starts is None:
         starts = (
@@ -99,6 +101,8 @@ def solve(
 
     with status_line(method, checks.flag(progress, "progress")) as line:
         if not reorder:
-            return assemble(net, problem, method, rows, run(net, rows))
+            return assemble(wide, problem, method, rows, run(net, rows))
         net, solved = best_order(net, problem, rows, run)
-    return replace(assemble(net, problem, method, rows, [solved]), reordered=True)
+    return replace(
+        assemble(with_coupling(wide, net.coupling), problem, method, rows, [solved]), reordered=True
+    )

@@ -8,9 +8,9 @@ import numpy as np
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
 from afrelay.auto.starts import matched_beams, scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem
-from afrelay.constrained.preconditioner import Preconditioner
 from afrelay.duality.equivalence import end_to_end_channels, noise_terms
 from afrelay.model.linalg import Array, adjoint, inner, ratio, row_power, svd, whitener
+from afrelay.model.span import source_basis
 from afrelay.model.topology import Topology
 
 
@@ -24,6 +24,7 @@ class CandidateStreams(NamedTuple):
     whiteners: list[Array]  # of the noise at each relay that joins two of these hops
     precoders: list[Array]  # or else the relays, fixed inside one hop from end to end
     most: int  # the streams that the narrowest layer can carry
+    basis: Array  # (B, L, t, m): the directions of each source, among which its beams are chosen
 
 
 def relays_can_separate(topology: Topology) -> bool:
@@ -36,15 +37,11 @@ def for_all_links(problem: BatchedProblem) -> BatchedProblem:
     return problem._replace(keeps_unwanted=True)
 
 
-def _matrix(preconditioner: Preconditioner) -> Array:
-    return preconditioner.times(preconditioner.blocks.identity.astype(complex))
-
-
 def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
     """For a signal with no direction. The layers that a limit counts share its budget evenly."""
     loads = []
     for layer_costs, preconditioner in zip(problem.model.costs, problem.preconditioners, strict=True):
-        signal = _matrix(preconditioner)
+        signal = preconditioner.forward.astype(complex)
         signal = signal.reshape(len(signal), -1, *signal.shape[-2:])  # a cluster is like one link
         power = row_power(signal)
         spent = np.einsum("nlt,blt->bln", layer_costs.diagonals.table.reshape(-1, *power.shape[1:]), power)
@@ -78,9 +75,8 @@ def end_to_end(problem: BatchedProblem) -> tuple[Array, list[Array]]:
     if problem.model.topology.clusters:
         real = scaled_to_constraints(problem, matched_beams(problem)).precoders
     whiten = whitener(np.sum(noise_terms(problem.network, real), axis=0))[:, :, None]
-    channels = (
-        whiten @ end_to_end_channels(problem.network, real) @ _matrix(problem.preconditioners[0])[:, None]
-    )
+    from_each = (whiten @ end_to_end_channels(problem.network, real)).swapaxes(0, 1)
+    channels = problem.preconditioners[0].after(from_each).swapaxes(0, 1)
     return channels, [p.undo(f) for p, f in zip(problem.preconditioners[1:], real, strict=True)]
 
 
@@ -89,10 +85,13 @@ def own_modes(channels: Array) -> Modes:
     return _modes(np.einsum("bllrt->blrt", channels))
 
 
-def _in_one_hop(problem: BatchedProblem, aligned: bool) -> tuple[Array, Array, Hop, list[Array]]:
+def _in_one_hop(
+    problem: BatchedProblem, basis: Array, aligned: bool
+) -> tuple[Array, Array, Hop, list[Array]]:
     """The end with more antennas separates the modes of the links' own channels; or both ends, if `aligned`."""
     topology = problem.model.topology
     channels, precoders = end_to_end(problem)
+    channels = channels @ basis[:, None]
     own = own_modes(channels)
     links, mode = np.nonzero(np.arange(topology.streams) < np.minimum(topology.tx, topology.rx)[:, None])
     filters, beams = adjoint(own.left)[:, links, mode], own.right.mT[:, links, mode]
@@ -110,13 +109,17 @@ def _in_one_hop(problem: BatchedProblem, aligned: bool) -> tuple[Array, Array, H
     return links, own.values[:, links, mode] > 0, hop, precoders
 
 
-def _hop_by_hop(problem: BatchedProblem, whiteners: list[Array]) -> tuple[Array, Array, list[Hop]]:
+def _hop_by_hop(
+    problem: BatchedProblem, basis: Array, whiteners: list[Array]
+) -> tuple[Array, Array, list[Hop]]:
     """The first relay separates the sources, and the last one the destinations."""
     network, topology = problem.network, problem.model.topology
-    sending = [_matrix(p) for p in problem.preconditioners]
-    first = whiteners[0][:, None] @ network.first @ sending[0]
-    last = whitener(network.noise.links) @ network.last @ sending[-1][:, None]
-    middle = [_modes(k @ h @ p) for k, h, p in zip(whiteners[1:], network.middle, sending[1:], strict=False)]
+    sending = problem.preconditioners
+    first = sending[0].after(whiteners[0][:, None] @ network.first) @ basis
+    last = sending[-1].after((whitener(network.noise.links) @ network.last).swapaxes(0, 1)).swapaxes(0, 1)
+    middle = [
+        _modes(p.after(k @ h)) for k, h, p in zip(whiteners[1:], network.middle, sending[1:], strict=False)
+    ]
     sources, destinations = topology.senders, topology.receivers
     # Links that share one of several nodes need different modes of it, so they are offered every pair.
     shared = any(1 < count < len(topology.links) for count in (sources, destinations))
@@ -147,17 +150,18 @@ def _hop_by_hop(problem: BatchedProblem, whiteners: list[Array]) -> tuple[Array,
 def streams_of(problem: BatchedProblem, aligned: bool = False) -> CandidateStreams:
     """The streams of a problem. `aligned` matters only where no relay separates them."""
     topology = problem.model.topology
+    basis = source_basis(problem.network, problem.preconditioners[0].times_adjoint)
     hops: list[Hop]
     precoders: list[Array]
     if relays_can_separate(topology):
         whiteners, precoders = [whitener(noise) for noise in problem.network.noise.relays], []
-        links, usable, hops = _hop_by_hop(problem, whiteners)
+        links, usable, hops = _hop_by_hop(problem, basis, whiteners)
     else:
-        links, usable, hop, precoders = _in_one_hop(problem, aligned)
+        links, usable, hop, precoders = _in_one_hop(problem, basis, aligned)
         whiteners, hops = [], [hop]
     narrowest = min(topology.sizes[0], topology.sizes[-1], *topology.bottlenecks)
     most = min(len(links), narrowest, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
     loads = _loads(problem, links)[: len(hops)]
     return CandidateStreams(
-        links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most
+        links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most, basis
     )

@@ -10,26 +10,33 @@ import numpy as np
 
 from afrelay.auto.scaling import Scaling, forward_at
 from afrelay.constrained.batched import BatchedProblem
-from afrelay.duality.equivalence import equivalent
-from afrelay.model.costs import priced_cost
+from afrelay.constrained.preconditioner import Preconditioner
 from afrelay.model.linalg import Array, adjoint, inner, ratio, svd
-from afrelay.model.stack import Layout
-from afrelay.primal.pwf import reverse_factors
+from afrelay.model.signal_model import back_to_sources, from_sources
+from afrelay.model.stack import Layout, Point
 
 
 class PoliteMetric(NamedTuple):
-    """(I + A A†)⁻¹ = I − D D† for each link, where A A† is the harm in Ω̂, in the scaled variables."""
+    """(I + A A†)⁻¹ = I − A M M† A† for each link, where A A† is the harm in Ω̂, in the scaled variables.
+
+    A† is G P, in the rows of the streams that the link disturbs. All links share G, which keeps many antennas cheap.
+    """
 
     layout: Layout
-    directions: Array  # (B, L, t, k): D
+    preconditioner: Preconditioner  # P
+    receivers: Array  # (B, 1, L d, t): G, the channel from the source to the receiver of each stream
+    mixing: Array  # (B, L, L d, k): M, which is zero in the other rows
 
     def solve(self, vector: Array) -> Array:
         """The inverse metric times real vectors (B, n)."""
-        point = self.layout.unpack(vector.astype(float).view(complex))
-        harmful = self.directions @ adjoint(adjoint(point.factors) @ self.directions)
-        return (
-            self.layout.pack(point._replace(factors=point.factors - harmful)).view(float).astype(vector.dtype)
-        )
+        factors = self.layout.unpack(vector.astype(float).view(complex)).factors
+        batch, links, _, streams = factors.shape
+        heard = from_sources(self.receivers, self.preconditioner.times(factors))
+        heard = heard.reshape(batch, -1, links, streams).swapaxes(1, 2)
+        heard = (self.mixing @ adjoint(adjoint(heard) @ self.mixing)).swapaxes(1, 2)
+        harmful = back_to_sources(self.receivers, heard.reshape(batch, -1, links * streams), links, streams)
+        rest = Point(factors - self.preconditioner.times_adjoint(harmful), [])
+        return self.layout.pack(rest).view(float).astype(vector.dtype)
 
 
 def polite_metric(
@@ -40,18 +47,20 @@ def polite_metric(
     It is None unless one source sends with no relay. Elsewhere relays or receivers give way as a link moves, so Ω̂
     overstates the curvature, and it took more steps than it saved.
     """
-    topology, layout = problem.model.topology, problem.model.layout
-    if topology.hops > 1 or topology.senders > 1:
+    model, (batch, links) = problem.model, problem.weights.shape
+    if model.topology.hops > 1 or model.topology.senders > 1:
         return None
     forward = forward_at(problem, scaling, variables)
     multipliers = ratio(elasticities, problem.evaluate(forward)[1])
     weights, prices = problem.weights_and_prices(forward, ratio(1.0, problem.unit(forward)), multipliers)
-    hop = equivalent(problem.network, priced_cost(problem.model.costs, prices, topology), [])
     paid = inner(prices, forward.spent)[:, None]  # in this unit the scaled cost is about I
-    dual, reverse = (
-        hop.dual(),
-        reverse_factors(hop, forward.point.factors, ratio(np.maximum(weights, 0), paid)),
-    )
-    harm = (dual.channels @ reverse[:, None] * dual.coupling[..., None, None]).swapaxes(2, 3)
-    left, values, _ = svd(scaling.left[0].times_adjoint(harm.reshape(*harm.shape[:3], -1)))
-    return PoliteMetric(layout, left * (values / np.sqrt(1 + values**2))[..., None, :])
+    reverse = forward.reception.reverse_factors(ratio(weights, paid))
+    channel = model.onward[0] @ model.first[:, 0]
+    if model.direct is not None:
+        channel = channel + model.direct[:, 0]
+    receivers = adjoint(reverse) @ channel.reshape(batch, links, -1, channel.shape[-1])
+    receivers = receivers.reshape(batch, 1, -1, channel.shape[-1])
+    disturbed = problem.network.coupling.mT.repeat(model.layout.streams, axis=-1)[..., None]
+    mixing, values, _ = svd(scaling.left[0].after(receivers) * disturbed)
+    mixing = mixing * disturbed / np.sqrt(1 + values**2)[..., None, :]
+    return PoliteMetric(model.layout, scaling.left[0], receivers, mixing)

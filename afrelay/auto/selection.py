@@ -126,7 +126,7 @@ def beams_of(problem: BatchedProblem, streams: CandidateStreams, plan: Plan) -> 
     links = streams.links[plan.choice][..., None] == np.arange(problem.weights.shape[1])
     links &= (plan.choice >= 0)[..., None]
     places = (links * np.cumsum(links, axis=-2))[..., None] == 1 + np.arange(problem.model.layout.streams)
-    factors = np.einsum("sbkld,sbkt->sbltd", places, sent[0])
+    factors = streams.basis @ np.einsum("sbkld,sbkt->sbltd", places, sent[0])
     precoders = [np.broadcast_to(f, (len(factors), *f.shape)) for f in streams.precoders]
     for power, passage, white, onward in zip(
         plan.powers, plan.passages, streams.whiteners, sent[1:], strict=False

@@ -3,7 +3,7 @@
 The gradient over T is blind to a silent stream, and the gradient over Σ in (44) is not.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from afrelay.auto.scaling import Scaling
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.batch import each
-from afrelay.model.costs import priced_cost
-from afrelay.model.linalg import Array, adjoint, eigen, gram, inverse, row_power, whitener
-from afrelay.model.signal_model import SignalModel
-from afrelay.model.stack import Point
-from afrelay.primal.pwf import reverse_factors
+from afrelay.model.costs import priced_relays
+from afrelay.model.linalg import Array, adjoint, eigen, gram, identity, inverse, ratio, row_power, whitener
+from afrelay.model.signal_model import ForwardPass, SignalModel
+from afrelay.model.span import source_basis
+from afrelay.model.stack import Matrices, Point, padding
 
 LEAST_GAIN = 1e-4  # of the objective for the sources' power, both relative, for which a stream is ever woken
 AMPLITUDE = 0.05  # of a newly active stream, in the scaled variables
@@ -32,21 +32,48 @@ def disconnected(model: SignalModel, vector: Array) -> Array:
     return np.abs(model.own_signals(point)).sum((2, 3)) <= 1e-13 * np.abs(without_cancellation).sum((2, 3))
 
 
-def link_views(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> tuple[Array, Array]:
-    """For each link, its whitened channel Ω^(-1/2) Ȟ, and the price Ω̂ of sending: its cost and the harm it does."""
-    cost = priced_cost(problem.model.costs, prices, problem.model.topology)
-    hop = equivalent(problem.network, cost, point.precoders)
-    dual_interference = hop.dual().all_interference(
-        reverse_factors(hop, point.factors, np.maximum(weights, 0))
-    )
-    return whitener(hop.all_interference(point.factors)) @ hop.own_channels(), dual_interference
+class LinkViews(NamedTuple):
+    """What each link sees of the network, where its source sends along the columns of a basis Z."""
+
+    channel: Array  # (B, L, r, m): Ω^(-1/2) Ȟ Z
+    signal: Array  # (B, L, r, d): Ω^(-1/2) Ȟ T
+    price: Array  # (B, L, m, m): Z† Ω̂ Z, the cost of sending and the harm that it does
+
+    def covariance_gradient(self, weights: Array) -> Array:
+        """Z† G Z, for the Lagrangian's gradient G over Σ, which (44) needs to be negative semidefinite."""
+        received = np.eye(self.signal.shape[-2]) + gram(self.signal)
+        return (
+            weights[..., None, None] * (adjoint(self.channel) @ inverse(received) @ self.channel) - self.price
+        )
 
 
-def covariance_gradient(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
-    """(B, L, t, t): the Lagrangian's gradient over Σ, which (44) needs to be negative semidefinite."""
-    channel, dual_interference = link_views(problem, point, weights, prices)
-    interference = np.eye(channel.shape[-2]) + gram(channel @ point.factors)
-    return weights[..., None, None] * (adjoint(channel) @ inverse(interference) @ channel) - dual_interference
+def link_views(
+    problem: BatchedProblem, point: Point, weights: Array, prices: Array, basis: Array
+) -> LinkViews:
+    """The views at a point, under the weights and prices of (37), in a basis (B, L, t, m)."""
+    network, costs, topology = problem.network, problem.model.costs, problem.model.topology
+    priced = costs[0].apply(prices, basis) + padding(topology.tx)[..., None] * basis
+    cost = Matrices(adjoint(basis) @ priced, priced_relays(costs, prices, topology))
+    direct = None if network.direct is None else network.direct @ basis[:, None]
+    hop = equivalent(network._replace(first=network.first @ basis, direct=direct), cost, point.precoders)
+    reception, white_noise = ForwardPass(problem.model, point).reception, whitener(network.noise.links)
+    whiten = whitener(reception.interference)
+    price = hop.dual().all_interference(adjoint(white_noise) @ reception.reverse_factors(weights))
+    return LinkViews(whiten @ white_noise @ hop.own_channels(), whiten @ reception.own, price)
+
+
+def cheapest_directions(
+    problem: BatchedProblem, prices: Array, scale: Array | float, least: Array | float
+) -> Array:
+    """A basis (B, L, t, m) that holds each link's best beams, when its antennas' signals are multiplied by `scale`.
+
+    A unit of power costs `least` more than it does at the prices. A cost that is not diagonal keeps all directions.
+    """
+    costs, shape = problem.model.costs[0], padding(problem.model.topology.tx).shape
+    if costs.dense:
+        return np.broadcast_to(identity(shape[1]), (len(prices), *shape, shape[1]))
+    cost = np.maximum(costs.diagonals.priced(prices), 0).reshape(-1, *shape, 1) * scale**2 + least
+    return source_basis(problem.network, lambda directions: directions * ratio(scale, cost))
 
 
 def activate_streams(
@@ -62,13 +89,15 @@ def activate_streams(
     The weights and prices of (37) are in units of the objective's size.
     """
     point, preconditioner = scaling.point(variables), scaling.left[0]
-    gradient = covariance_gradient(problem, point, weights, prices)
-    gains, beams = eigen(preconditioner.times_adjoint(adjoint(preconditioner.times_adjoint(gradient))))
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
-    size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else 1.0
-    worth = gains[..., 0] * size > max(10 * tolerance, LEAST_GAIN)
+    size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else np.ones(weights.shape)
+    needed = max(10 * tolerance, LEAST_GAIN) / size
+    basis = cheapest_directions(problem, prices, preconditioner.forward, needed[..., None, None])
+    views = link_views(problem, point, weights, prices, preconditioner.times(basis))
+    gains, beams = eigen(views.covariance_gradient(weights))
+    worth = gains[..., 0] > needed
     if worth.any():
         spare = eigen(gram(adjoint(variables.factors)))[1][..., -1:]  # the mix of columns that is used least
-        stream = (AMPLITUDE * size * worth)[..., None, None] * beams[..., :1] @ adjoint(spare)
+        stream = (AMPLITUDE * size * worth)[..., None, None] * (basis @ beams[..., :1]) @ adjoint(spare)
         point = point._replace(factors=point.factors + preconditioner.times(stream))
     return point, worth.any(-1)

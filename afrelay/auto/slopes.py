@@ -7,12 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from afrelay.auto.silent import covariance_gradient, link_views
+from afrelay.auto.silent import cheapest_directions, link_views
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Outcome
 from afrelay.constrained.preconditioner import NULL, forbidden
 from afrelay.model.batch import take
-from afrelay.model.linalg import Array, adjoint, eigen, layer_norm, ratio, sandwich, svd, whitener
+from afrelay.model.blocks import Blocks
+from afrelay.model.costs import LayerCosts
+from afrelay.model.linalg import Array, adjoint, eigen, identity, layer_norm, ratio, sandwich, svd, whitener
 from afrelay.model.result import Status
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
@@ -20,8 +22,30 @@ from afrelay.model.stack import Point
 
 def _target_slopes(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
     """(B, L): the weight at which polite water-filling (46) would open each link's first stream."""
-    channel, dual_interference = link_views(problem, point, weights, prices)
-    return ratio(1.0, svd(channel @ adjoint(whitener(dual_interference)))[1][..., 0] ** 2, otherwise=np.inf)
+    free = NULL * problem.model.costs[0].diagonals.priced(prices).max(-1).reshape(-1, 1, 1, 1)
+    views = link_views(problem, point, weights, prices, cheapest_directions(problem, prices, 1.0, free))
+    return ratio(1.0, svd(views.channel @ adjoint(whitener(views.price)))[1][..., 0] ** 2, otherwise=np.inf)
+
+
+def _opened(costs: LayerCosts, blocks: Blocks, own: Array, others: Array, shape: tuple[int, ...]) -> Array:
+    """The projection on what the costs marked in `own` (B, costs) forbid, and those in `others` do not."""
+    if not costs.dense:
+        return ((costs.diagonals.priced(own) > 0) & (costs.diagonals.priced(others) == 0)).reshape(
+            -1, *shape, 1
+        )
+    both, rest = (blocks.stacked(costs.priced(which, shape)) for which in (own + others, others))
+    return blocks.each(forbidden, both) - blocks.each(forbidden, rest)
+
+
+def _unit_beams(costs: LayerCosts, own: Array, opened: Array) -> Array:
+    """(B, L, t, m): a basis of what is `opened` at the sources, in which the cost marked in `own` is the identity."""
+    if not costs.dense:
+        cost = costs.diagonals.priced(own).reshape(opened.shape) * opened
+        return np.sqrt(ratio(1.0, cost)) * identity(cost.shape[2])[:, opened.any((0, 1, 3))]
+    cost = costs.priced(own, opened.shape[1:-1])
+    values, vectors = eigen(sandwich(opened, cost))
+    usable = values > NULL * np.abs(cost).max((-1, -2))[..., None]
+    return vectors * np.sqrt(ratio(1.0, values * usable))[..., None, :]
 
 
 def _budget_slopes(
@@ -30,27 +54,21 @@ def _budget_slopes(
     """(B, N): infinite where the first bit of amplitude adds to a signal already there; else a new stream's gain."""
     model, zero_budget = problem.model, problem.for_each_cost(1.0 * (problem.budgets == 0), 0.0)
     point, slope = forward.point, forward.gradient(weights, prices)
-    gain = covariance_gradient(problem, point, weights, prices)
     result = np.zeros(problem.budgets.shape)
     for n in np.flatnonzero(zero_budget.any(0)):
         own = zero_budget * (np.arange(zero_budget.shape[1]) == n)
         for layer, layer_costs in enumerate(model.costs):
             part, gradient = point.layers[layer], slope.layers[layer]
             blocks = model.topology.blocks[layer]
-            cost, others = (
-                blocks.stacked(layer_costs.priced(which, part.shape[1:-1]))
-                for which in (own, zero_budget - own)
-            )
-            opened = blocks.each(forbidden, cost + others) - blocks.each(forbidden, others)
+            opened = _opened(layer_costs, blocks, own, zero_budget - own, part.shape[1:-1])
             pull = blocks.times(opened, blocks.stacked(gradient) if layer else gradient)
             pull, size = layer_norm(pull).ravel(), layer_norm(part).ravel()
             size[size == 0] = np.inf  # a silent cluster beside a direct link: any pull counts
             result[pull * size > threshold, n] = np.inf
-            if layer == 0:
-                values, vectors = eigen(sandwich(opened, cost))
-                usable = values > NULL * np.abs(cost).max((-1, -2))[..., None]
-                basis = vectors * np.sqrt(ratio(1.0, values * usable))[..., None, :]
-                result[:, n] = np.maximum(result[:, n], eigen(sandwich(adjoint(basis), gain))[0].max((1, 2)))
+            if layer == 0 and opened.any():
+                views = link_views(problem, point, weights, prices, _unit_beams(layer_costs, own, opened))
+                gain = eigen(views.covariance_gradient(weights))[0].max((1, 2))
+                result[:, n] = np.maximum(result[:, n], gain)
     return result
 
 

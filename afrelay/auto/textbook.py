@@ -22,6 +22,7 @@ from afrelay.constrained.repair import score
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, pad, ratio, row_power
 from afrelay.model.signal_model import ForwardPass
+from afrelay.model.span import source_basis
 from afrelay.model.stack import Point
 from afrelay.model.start import scale_layer
 from afrelay.model.topology import Topology
@@ -100,10 +101,16 @@ class Textbook:
         best = score(many, ForwardPass(many.model, points)).reshape(-1, batch).argmax(0)
         return take(points, best * batch + np.arange(batch))
 
-    def naive(self) -> Point:
-        """Identities on the directions that no zero budget forbids. Each link has a stream for each antenna."""
-        beams = Point.of(p.undo(p.blocks.identity.astype(complex)) for p in self.problem.preconditioners)
-        return scaled_to_constraints(self.problem, beams)
+    def naive(self, wasteful: bool = False) -> Point:
+        """Identities on the directions that no zero budget forbids.
+
+        Unless `wasteful`, a source with many antennas leaves out the directions in which nobody hears it.
+        """
+        sources, *relays = self.problem.preconditioners
+        heard = source_basis(self.problem.network, lambda directions: sources.times(sources.undo(directions)))
+        factors = sources.undo(sources.blocks.identity.astype(complex) if wasteful else heard)
+        precoders = [p.undo(p.blocks.identity.astype(complex)) for p in relays]
+        return scaled_to_constraints(self.problem, Point(factors, precoders))
 
     def svd(self) -> Point:
         """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
@@ -151,16 +158,15 @@ class Textbook:
         streams = self.aligned_streams
         mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
         if begin is not None and isinstance(hop := streams.hops[0], Alignment):
-            streams = streams._replace(
-                hops=[hop._replace(beams=begin.factors.mT[:, streams.links, mode], gradual=False)]
-            )
+            beams = (begin.factors.mT @ streams.basis.conj())[:, streams.links, mode]
+            streams = streams._replace(hops=[hop._replace(beams=beams, gradual=False)])
         choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
         choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
         return self._on_the_limits(streams, plan(streams, choice, zero_forcing))
 
 
 BASELINES: dict[str, Callable[[Textbook], Point]] = {
-    "naive": Textbook.naive,
+    "naive": partial(Textbook.naive, wasteful=True),
     "svd": Textbook.svd,
     "zero-forcing": partial(Textbook.with_chosen_users, zero_forcing=True),
     "mmse": partial(Textbook.with_chosen_users, zero_forcing=False),

@@ -26,6 +26,10 @@ class Preconditioner(NamedTuple):
         """P† X."""
         return self.blocks.times(self.blocks.adjoint(self.forward), matrix)
 
+    def after(self, channel: Array) -> Array:
+        """H P, for H (..., rows, n)."""
+        return self.blocks.after(channel, self.forward)
+
     def undo(self, matrix: Array) -> Array:
         """P⁺ X."""
         return self.blocks.times(self.backward, matrix)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from afrelay.model.linalg import Array, adjoint
+from afrelay.model.linalg import Array, adjoint, cholesky
 from afrelay.model.memory import can_hold
 
 Kind = TypeVar("Kind")
@@ -136,11 +136,14 @@ def hermitian(value: Any, name: str, definite: bool = False) -> Array:
     if (skew > slack).any():
         raise ValueError(f"{name} must be Hermitian, but is {skew.max():.3g} from its conjugate transpose")
     array = (array + adjoint(array)) / 2
-    least = np.linalg.eigvalsh(array)[..., 0]
-    bad = least <= SINGULAR * size if definite else least < -slack
-    if bad.any():
-        kind = "definite" if definite else "semidefinite"
-        raise ValueError(f"{name} must be positive {kind}, found the eigenvalue {least[bad].min():.3g}")
+    bound = (
+        SINGULAR * size if definite else -slack
+    )  # on the eigenvalues, which are slower to find than a root
+    if (
+        bad := ~np.isfinite(cholesky(array - bound[..., None, None] * np.eye(array.shape[-1]))).all((-1, -2))
+    ).any():
+        kind, least = "definite" if definite else "semidefinite", np.linalg.eigvalsh(array[bad]).min()
+        raise ValueError(f"{name} must be positive {kind}, found the eigenvalue {least:.3g}")
     array.flags.writeable = False
     return array
 

@@ -119,8 +119,13 @@ def cost_matrices(costs: Sequence[Cost], topology: Topology, rows: Realizations)
     ]
 
 
+def priced_relays(costs: list[LayerCosts], prices: Array, topology: Topology) -> list[Array]:
+    """Each cluster's part of `priced_cost`."""
+    return [layer.priced(prices, (size,)) for layer, size in zip(costs[1:], topology.clusters, strict=True)]
+
+
 def priced_cost(costs: list[LayerCosts], prices: Array, topology: Topology) -> Matrices:
     """The single cost Σₙ λₙ Ŵₙ of the Lagrangian (37), at the prices λ (B, N)."""
     filler = padding(topology.tx)
-    relays = [layer.priced(prices, (size,)) for layer, size in zip(costs[1:], topology.clusters, strict=True)]
-    return Matrices(costs[0].priced(prices, filler.shape) + diagonal_matrix(filler), relays)
+    links = costs[0].priced(prices, filler.shape) + diagonal_matrix(filler)
+    return Matrices(links, priced_relays(costs, prices, topology))

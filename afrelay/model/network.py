@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from afrelay.model import checks
 from afrelay.model.batch import Realizations, Selector, each, join, selector
+from afrelay.model.blocks import SMALL
 from afrelay.model.costs import cost_matrices
 from afrelay.model.linalg import Array, adjoint
 from afrelay.model.quantities import Cost, Design, Noise
@@ -191,9 +192,19 @@ def rows_of(net: Network, bytes_each: int = 0, /, **shapes: tuple[int, ...]) -> 
     return Realizations(shape)
 
 
-def entries_of(net: Network, costs: Sequence[Cost] = ()) -> int:
-    """The matrix entries that one realization takes. Noise or a cost that mixes relays makes their cluster full."""
-    total, relays = net._topology.entries, [cost_entries(net, cost)[1] for cost in costs]
+def entries_of(net: Network, costs: Sequence[Cost] = (), full_matrices: bool = True) -> int:
+    """The matrix entries that one realization takes. Noise or a cost that mixes relays makes their cluster full.
+
+    The default solver needs no `full_matrices` at sources whose costs are diagonal, but a gradient for each cost.
+    """
+    topology, fitted = net._topology, [cost_entries(net, cost) for cost in costs]
+    total, relays, size = topology.entries, [entries for _, entries in fitted], max(topology.tx)
+    if (
+        not full_matrices
+        and size > max(SMALL, *topology.rx)
+        and all(e.ndim == 1 for links, _ in fitted for e in links)
+    ):
+        total += len(net.links) * size * (len(costs) * topology.streams - size)
     for blocks, *entries in zip(net._topology.blocks[1:], noise_entries(net)[1], *relays, strict=True):
         if blocks.width < blocks.size and not all(entry.ndim < 2 or blocks.holds(entry) for entry in entries):
             total += blocks.size**2

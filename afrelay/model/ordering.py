@@ -33,7 +33,9 @@ def lacks_order(net: Network) -> str | None:
 
 
 def _all_equal(entries: list[Array]) -> bool:
-    return all((as_matrix(entry) == as_matrix(entries[0])).all() for entry in entries[1:])
+    if any(entry.ndim > 1 for entry in entries):
+        entries = list(map(as_matrix, entries))
+    return all((entry == entries[0]).all() for entry in entries[1:])
 
 
 def is_plain_mac(net: Network) -> bool:

@@ -146,6 +146,8 @@ def _finite_or_failed(solved: Solved) -> Solved:
     """A realization whose numbers overflowed is reported as failed, with the zero design."""
     arrays = [*solved.design[0], *solved.design[1], solved.rates, np.maximum(solved.objective, 0)]
     finite = np.all([np.isfinite(array).reshape(len(array), -1).all(1) for array in arrays], axis=0)
+    if finite.all():
+        return solved
     failed = each(np.zeros_like, solved)._replace(
         status=statuses(len(finite), Status.FAILED), residual=np.full(len(finite), np.inf), work=solved.work
     )

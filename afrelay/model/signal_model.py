@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model.batch import distinct
-from afrelay.model.blocks import Blocks
+from afrelay.model.blocks import SMALL, Blocks
 from afrelay.model.costs import LayerCosts
 from afrelay.model.linalg import (
     Array,
@@ -61,6 +61,10 @@ class Reception:
         """A (B, L, r, d) with A A† = Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹: the MMSE receivers, scaled to white errors."""
         return self._filters @ adjoint(whitener(self._sinr + identity(self._sinr.shape[-1])))
 
+    def reverse_factors(self, weights: Array) -> Array:
+        """The factors (B, L, r, d) of Σ̂ in (45), for the weights (B, L). A negative weight counts as none."""
+        return self.scaled_receivers() * np.sqrt(np.maximum(weights, 0))[..., None, None]
+
     def gradient(self, weights: Array) -> Array:
         """The gradient of Σₗ wₗ Iₗ with respect to the signals, (B, L, r, columns), for the weights w (B, L)."""
         # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).
@@ -72,18 +76,22 @@ class Reception:
         return gradient
 
 
-def _from_sources(channels: Array, factors: Array) -> Array:
-    """[H¹ T₁, …, Hᴸ T_L] (B, n, L d), for each link's channel (B, L, n, t) and factor (B, L, t, d)."""
-    batch, links, _, streams = factors.shape
+def from_sources(channels: Array, factors: Array) -> Array:
+    """[H¹ T₁, …, Hᴸ T_L] (B, n, L d), for each link's channel (B, L or 1, n, t) and factor (B, L, t, d)."""
+    batch, links, size, streams = factors.shape
+    if channels.shape[1] < links:
+        return channels[:, 0] @ factors.mT.reshape(batch, -1, size).mT
     by_link = np.empty((batch, channels.shape[2], links, streams), complex)
     np.matmul(channels, factors, out=by_link.swapaxes(1, 2))
     return by_link.reshape(batch, -1, links * streams)
 
 
-def _back_to_sources(channels: Array, back: Array, streams: int) -> Array:
+def back_to_sources(channels: Array, back: Array, links: int, streams: int) -> Array:
     """Its adjoint: the gradient (B, L, t, d) over the factors, from that over the signals (B, n, columns)."""
-    batch, links, size, _ = channels.shape
-    return adjoint(channels) @ back[..., : links * streams].reshape(batch, size, links, -1).swapaxes(1, 2)
+    batch, back = len(back), back[..., : links * streams]
+    if channels.shape[1] < links:
+        return (back.mT @ channels[:, 0].conj()).reshape(batch, links, streams, -1).mT
+    return adjoint(channels) @ back.reshape(batch, -1, links, streams).swapaxes(1, 2)
 
 
 def _from_cluster(channel: Array, sent: Array, blocks: Blocks, own: int) -> Array:
@@ -107,7 +115,7 @@ class SignalModel(NamedTuple):
 
     topology: Topology
     layout: Layout
-    first: Array  # (B, L, n, t): H₀ˡ
+    first: Array  # (B, L, n, t): H₀ˡ. Links that share one large source hold it once, (B, 1, n, t).
     onward: list[Array]  # the channel out of each cluster; the last is (B, L r, n), whitened
     direct: Array | None  # (B, L, L r, t): from each link's source to all destinations, whitened
     noise_roots: list[Array]  # C with C C† = W at each cluster: stacked, or full if its noise or a cost is
@@ -132,7 +140,7 @@ class SignalModel(NamedTuple):
         return cls(
             topology,
             Layout(topology, streams),
-            network.first,
+            network.first[:, :1] if topology.senders == 1 and topology.tx[0] > SMALL else network.first,
             [*network.middle, last.reshape(len(last), -1, last.shape[-1])],
             direct,
             roots,
@@ -144,7 +152,7 @@ class SignalModel(NamedTuple):
         """(1), (2) and (3), as roots of covariances: what each layer sends, which is T (B, L, t, d) and then F [Y, C];
         what each cluster receives, [Y, C] (B, n, columns); and what reaches the destinations, (B, L, r, columns).
         """
-        signal, sent, received = _from_sources(self.first, point.factors), [point.factors], []
+        signal, sent, received = from_sources(self.first, point.factors), [point.factors], []
         for q, (precoder, root) in enumerate(zip(point.precoders, self.noise_roots, strict=True)):
             blocks = self.topology.blocks[q + 1]
             received.append(np.concatenate([signal, root], axis=-1))
@@ -153,7 +161,7 @@ class SignalModel(NamedTuple):
         if not received:
             signal = self.onward[0] @ signal
         if self.direct is not None:
-            bypass = _from_sources(self.direct, point.factors)
+            bypass = from_sources(self.direct, point.factors)
             signal[..., : bypass.shape[-1]] += bypass
         return sent, received, signal.reshape(*point.factors.shape[:2], -1, signal.shape[-1])
 
@@ -198,7 +206,7 @@ class ForwardPass:
         A block that is not `wanted` may be left at zero.
         """
         model, factors = self.model, self.point.factors
-        streams, prices = factors.shape[-1], 2 * prices
+        (_, links, _, streams), prices = factors.shape, 2 * prices
         back = arriving = self.reception.gradient(weights).reshape(len(factors), -1, self.signals.shape[-1])
         precoders = [np.zeros(precoder.shape, complex) for precoder in self.point.precoders]
         for q in reversed(range(len(precoders))):
@@ -212,7 +220,7 @@ class ForwardPass:
             back = blocks.times(blocks.adjoint(self.point.precoders[q]), signals)
         if not precoders:
             back = adjoint(model.onward[0]) @ back
-        back = _back_to_sources(model.first, back, streams)
+        back = back_to_sources(model.first, back, links, streams)
         if model.direct is not None:
-            back += _back_to_sources(model.direct, arriving, streams)
+            back += back_to_sources(model.direct, arriving, links, streams)
         return Point(back - model.costs[0].apply(prices, factors), precoders)

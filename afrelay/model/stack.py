@@ -77,7 +77,8 @@ def stack_links(matrices: Sequence[Array], rows: Realizations, columns: int | No
     height, width = (max(matrix.shape[axis] for matrix in matrices) for axis in (-2, -1))
     shared = all(matrix.ndim == 2 for matrix in matrices)
     padded = [pad(m if shared else rows.pick(m, 2), height, columns or width) for m in matrices]
-    return rows.pick(np.stack(padded), 3) if shared else np.stack(padded, axis=1)
+    stacked = np.stack(padded, axis=-3)
+    return rows.pick(stacked, 3) if shared or len(rows) == 1 else stacked  # `take` need not copy the first
 
 
 def stack_cluster(entry: Array, blocks: Blocks, rows: Realizations) -> Array:
@@ -160,7 +161,7 @@ def stack_design(design: Design, topology: Topology, rows: Realizations, least_s
     for covariance in design.covariances:
         powers, beams = eigenmodes(rows.pick(covariance, 2))
         streams = max(streams, int((powers > 0).sum(-1).max()))
-        factors.append(beams * np.sqrt(powers)[:, None, :])
+        factors.append(beams[..., :streams] * np.sqrt(powers)[:, None, :streams])
     precoders = [topology.blocks[q].stacked(rows.pick(f, 2)) for q, f in enumerate(design.precoders, 1)]
     return Point(stack_links(factors, Realizations((len(rows),)), streams), precoders)
 

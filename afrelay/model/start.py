@@ -4,7 +4,7 @@ import numpy as np
 
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
-from afrelay.model.costs import LayerCosts, priced_cost
+from afrelay.model.costs import LayerCosts, priced_relays
 from afrelay.model.linalg import Array, diagonal_matrix, pad, ratio
 from afrelay.model.rayleigh import complex_normal
 from afrelay.model.signal_model import SignalModel
@@ -57,11 +57,16 @@ def require_bounded(
     """Refuse `counted` costs under which some node can send at no charge, since no optimum need then exist."""
     batch = max((len(matrix) for layer in costs for _, matrix in layer.dense), default=1)
     traces = np.sum([layer.traces(batch) for layer in costs], axis=0)
-    cost = priced_cost(costs, ratio(1.0, traces * counted), topology)
+    prices, shape = ratio(1.0, traces * counted), (len(topology.tx), max(topology.tx))
     # The least and the largest eigenvalue (B, 2, nodes) of each link's cost, and then of each relay's.
-    ends = [np.linalg.eigvalsh(cost.links[:, l, :n, :n])[:, [0, -1]] for l, n in enumerate(topology.tx)]
-    extremes = [np.stack(ends, axis=-1)]
-    for blocks, matrix in zip(topology.blocks[1:], cost.relays, strict=True):
+    if costs[0].dense:
+        cost = costs[0].priced(prices, shape)
+        spectra = [np.linalg.eigvalsh(cost[:, l, :n, :n]) for l, n in enumerate(topology.tx)]
+    else:
+        cost = costs[0].diagonals.priced(prices).reshape(-1, *shape)
+        spectra = [np.sort(cost[:, l, :n]) for l, n in enumerate(topology.tx)]
+    extremes = [np.stack([values[:, [0, -1]] for values in spectra], axis=-1)]
+    for blocks, matrix in zip(topology.blocks[1:], priced_relays(costs, prices, topology), strict=True):
         values = blocks.each(lambda block: diagonal_matrix(np.linalg.eigvalsh(block)), blocks.stacked(matrix))
         extremes.append(blocks.diagonal(values)[:, [blocks.starts, np.roll(blocks.starts, -1) - 1]])
     for layer, (least, largest) in enumerate(values.swapaxes(0, 1) for values in extremes):
