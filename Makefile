@@ -51,8 +51,9 @@ site: $(VENV)/.site ## the site, in build/site
 site-check: site ## open every page of the site in Chromium. Takes SCREENSHOTS=
 	$(BIN)/python tools/check_site.py build/site $(call option,screenshots,SCREENSHOTS)
 
-bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and with L-BFGS-B
+bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and with L-BFGS-B; and the upper bound's
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/bound_speed.py
 
 bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best of many SLSQP starts
 	$(BIN)/python benchmarks/quality.py

@@ -19,7 +19,6 @@ PATIENCE, PROGRESS = (
     1e-6,
 )  # a realization ends when this many steps lower its bound by less than this share
 LONGEST_MOVE = 2.0  # of any one variable
-SHRINK, GROW = 0.5, 2.0
 
 
 def least_bound(link: PooledLink, budgets: Array, variables: Array) -> Array:
@@ -37,7 +36,7 @@ def least_bound(link: PooledLink, budgets: Array, variables: Array) -> Array:
         new_gradient = ratio(new_gradient, new_value[:, None])
         curvature, better = inner(step, new_gradient - gradient), new_value < value
         memory.remember(number, step, new_gradient - gradient, curvature, curvature > 0)
-        length = np.where(better, np.minimum(GROW * length, 1), SHRINK * length)
+        length = np.where(better, np.minimum(2 * length, 1), length / 2)
         variables = np.where(better[:, None], variables + step, variables)
         gradient = np.where(better[:, None], new_gradient, gradient)
         least[running] = value = np.where(better, new_value, value)

@@ -11,6 +11,8 @@ from afrelay.model.linalg import Array, diagonal, diagonal_matrix, whitener
 from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, as_matrix
 
+MOST_CORRELATED = 256  # antennas at one end. A correlation of more takes minutes and gigabytes
+
 
 def why_no_bound(net: Network) -> str | None:
     """Why the pooled link need not carry the sum rate, or None if the chain rule shows that it does."""
@@ -46,7 +48,7 @@ class PooledHop(NamedTuple):
 
 
 class PooledLink(NamedTuple):
-    """The hops, and the sizes of the nodes that were pooled at each end."""
+    """The hops, and the sizes of the nodes that may be correlated at each end: none, or at least two."""
 
     hops: list[PooledHop]
     sources: tuple[int, ...]
@@ -104,4 +106,5 @@ def pooled(net: Network, costs: list[Cost], rows: Realizations) -> PooledLink:
     layers = [[[entries[l] for l in senders] for entries in link_costs]]
     layers += [[[entry] for entry in cluster] for cluster in zip(*relay_costs, strict=True)]
     hops = [_hop(*hop, rows) for hop in zip([*white, np.concatenate(heard, axis=1)], layers, strict=True)]
-    return PooledLink(hops, tuple(topology.tx[l] for l in senders), tuple(node.shape[1] for node in heard))
+    ends = tuple(topology.tx[l] for l in senders), tuple(node.shape[1] for node in heard)
+    return PooledLink(hops, *(end if len(end) > 1 and sum(end) <= MOST_CORRELATED else () for end in ends))

@@ -1,6 +1,5 @@
 """The entry point: check that the argument holds, and take its three steps for each chunk of realizations."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,20 +9,10 @@ from afrelay.bound.pooling import PooledLink, pooled, why_no_bound
 from afrelay.bound.tightening import Pricing, first_variables
 from afrelay.model.linalg import Array, diagonal, ratio
 from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import Problem, checked, costs_of, problem_rows
+from afrelay.model.problem import PowerProblem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Cost, Limit
 
 MARGIN = 1e-9  # the share by which the bound is raised, for the rounding of its sums and of a design's rates
-
-
-@dataclass(frozen=True, eq=False)
-class _Bounded(Problem):
-    """The largest sum rate, less what is spent at `cost`, within the `limits`."""
-
-    limits: Any
-    cost: Any
-
-    per_link = ()
 
 
 def _unbounded(link: PooledLink, prices: Array) -> Array:
@@ -63,11 +52,12 @@ def upper_bound(net: Network, limits: list[Limit] | None = None, *, cost: Cost |
         limits: The constraints of P1, (38). Together with `cost` they must bound every transmitting antenna.
         cost: The price of transmitting, in nats for each unit of power. With no limits, the bound is on (40).
     """
-    problem, topology = checked(net, _Bounded(limits, Cost(0, 0) if cost is None else cost)), topology_of(net)
+    # P2 has the same two arguments, and needs the same checks of them.
+    problem = checked(net, PowerProblem(0, Cost(0, 0) if cost is None else cost, limits))
     if reason := why_no_bound(net):
         raise ValueError(f"upper_bound does not hold for this network: {reason}")
-    rows, bounds = problem_rows(net, problem), []
-    for chunk in rows.chunks(sum(size**2 for size in topology.sizes)):
+    rows, topology, bounds = problem_rows(net, problem), topology_of(net), []
+    for chunk in rows.chunks(sum(n**2 for n in (sum(topology.tx), *topology.clusters, sum(topology.rx)))):
         link = pooled(net, costs_of(problem), chunk)
         budgets = np.reshape([chunk.pick(limit.budget, 0) for limit in problem.limits], (-1, len(chunk))).T
         bounds.append(least_bound(link, budgets, first_variables(link, _first_multipliers(link, budgets))))

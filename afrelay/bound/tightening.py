@@ -69,7 +69,10 @@ class Pricing:
         """(B, N): how fast the bound falls with each price. Both arguments are Y, unless a `Correlation` follows."""
         if not self.hop.dense:
             return np.asarray(self.hop.diagonals.spent(inner(back, before) / self.diagonal))
-        sent = _through_cholesky(self.whiten, before @ adjoint(back))
+        if before is back:  # the same, without a product of large matrices
+            sent = gram(adjoint(self.whiten) @ back)
+        else:
+            sent = _through_cholesky(self.whiten, before @ adjoint(back))
         spent: Array = self.hop.diagonals.spent(sent.diagonal(0, 1, 2).real)
         for n, matrix in self.hop.dense:
             spent[:, n] = inner(matrix, sent).sum(-1)
@@ -78,20 +81,21 @@ class Pricing:
 
 def first_variables(link: PooledLink, multipliers: Array) -> Array:
     """The variables (B, n) of these multipliers, with no correlation."""
-    ends = [sum(sizes) for sizes in (link.sources, link.destinations) if len(sizes) > 1]
-    factors = [np.tile(np.eye(n, dtype=complex).ravel().view(float), (len(multipliers), 1)) for n in ends]
-    return np.hstack([np.log(multipliers), *factors])
+    factors = [
+        np.eye(sum(end), dtype=complex).ravel().view(float) for end in (link.sources, link.destinations)
+    ]
+    return np.hstack([np.log(multipliers), np.tile(np.concatenate(factors), (len(multipliers), 1))])
 
 
 def bound_at(link: PooledLink, budgets: Array, variables: Array) -> tuple[Array, Array]:
     """The bound (B,) and its gradient. The link's last cost is the objective's, and the others have `budgets`."""
     limits = budgets.shape[1]
-    split = limits + 2 * sum(link.sources) ** 2 * (len(link.sources) > 1)
+    split = limits + 2 * sum(link.sources) ** 2
     multipliers = np.exp(variables[:, :limits])
     pricings = [Pricing(hop, np.column_stack([multipliers, np.ones(len(budgets))])) for hop in link.hops]
     channels = [pricing.channel for pricing in pricings]
-    sending = Correlation(link.sources, variables[:, limits:split]) if len(link.sources) > 1 else None
-    hearing = Correlation(link.destinations, variables[:, split:]) if len(link.destinations) > 1 else None
+    sending = Correlation(link.sources, variables[:, limits:split]) if link.sources else None
+    hearing = Correlation(link.destinations, variables[:, split:]) if link.destinations else None
     if sending:
         channels[0] = channels[0] @ adjoint(sending.matrix)
     if hearing:
