@@ -60,9 +60,7 @@ def main() -> None:
     ]:
         row(name, loose, "auto", af.node_limits(loose, budget))
     total, worst = sum(own for own, _ in others + sixth), max(own / solving for own, solving in sixth)
-    print(
-        f"\nThe bounds of Figures 4 to 6 take {total:.0f} s, and on Figure 6 at most {worst:.1f} times the default solve."
-    )
+    print(f"\nFigures 4 to 6 take {total:.0f} s, and Figure 6 at most {worst:.1f} times the default solve.")
     if worst > MOST_TIMES_THE_SOLVE:
         raise SystemExit(f"That is over {MOST_TIMES_THE_SOLVE} times.")
 

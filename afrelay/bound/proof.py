@@ -33,7 +33,7 @@ def _first_multipliers(link: PooledLink, budgets: Array) -> Array:
     if len(free := np.flatnonzero(_unbounded(link, prices).any(1))):
         layer = f"relay cluster {free[0] - 1}" if free[0] else "the sources"
         raise ValueError(
-            f"the power of {layer} is unbounded: limits and cost must count every direction there"
+            f"the power of {layer} is unbounded, with the antennas pooled: limits and cost must count every direction"
         )
     return prices[:, :-1]
 

@@ -26,6 +26,7 @@ CONTENTS = {
     "Methods": [
         "docs/algorithms.md",
         "docs/solver.md",
+        "docs/upper-bound.md",
         "docs/equations.md",
         "docs/errata.md",
         "docs/notation.md",

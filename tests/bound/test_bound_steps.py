@@ -58,7 +58,7 @@ def test_for_one_link_the_bound_on_the_lagrangian_is_reached(hops):
     noises, costs = ([gram(normal(rng, n, 2 * n)) / 20 for n in part] for part in (sizes[1:], sizes[:-1]))
     net = af.rayleigh([[n] for n in sizes], [(0, 0)], noise=af.Noise(noises[-1:], noises[:-1]))
     cost = af.Cost(costs[:1], costs[1:])
-    reached = af.maximize_lagrangian(net, cost).objective
+    reached = af.maximize_lagrangian(net, cost, method=["pwf", "pwfi", "pwf3"][hops - 1]).objective
     assert 0 < reached <= af.upper_bound(net, cost=cost) <= reached * (1 + 1e-6)
 
 

@@ -42,6 +42,15 @@ def test_no_design_is_above_the_bound_on_the_lagrangian(seed):
     )
 
 
+@pytest.mark.parametrize(
+    "net", [af.broadcast([[3], [3], [2, 1]], 8), af.multiple_access([[2, 1], [3], [3]], 8)], ids=["bc", "mac"]
+)
+def test_the_bound_proves_most_designs_optimal_through_a_relay(net):
+    limits = af.node_limits(net, 100)
+    gaps = af.upper_bound(net, limits) / af.maximize_rate(net, limits, starts=2).objective - 1
+    assert 0 <= gaps.min() <= np.median(gaps) < 1e-4
+
+
 def mac_capacity(channels, powers):
     """Iterative water-filling, which reaches the sum capacity of a MAC with white noise."""
     heard = [np.zeros((len(h),) * 2) for h in channels]
@@ -128,12 +137,19 @@ def test_leading_axes_of_budgets_couplings_and_noise_give_each_realization_its_o
     assert af.upper_bound(net[1], af.total_limit(net[1], 100)) == pytest.approx(bounds[1, 1], rel=1e-5)
 
 
-@pytest.mark.parametrize("family", [af.broadcast, af.multiple_access])
-def test_hundreds_of_antennas_at_one_end(family):
-    net = family([[400], [1] * 4] if family is af.broadcast else [[1] * 4, [400]])
-    limits = af.node_limits(net, 1)
-    reached = af.maximize_rate(net, limits, starts=1).objective
-    assert reached <= af.upper_bound(net, limits) <= reached * (1 + 1e-4)
+def test_hundreds_of_antennas_at_one_end():
+    uplink = af.multiple_access([[1] * 4, [400]])
+    downlink = uplink.dual(af.Cost())
+    capacity = np.linalg.slogdet(np.eye(4) + gram(uplink.channels[0].conj().T)).logabsdet
+    assert capacity <= af.upper_bound(uplink, af.node_limits(uplink, 1)) <= capacity * (1 + 1e-5)
+    # With such strong channels, equal powers in the dual uplink are all but the best.
+    assert capacity <= af.upper_bound(downlink, af.total_limit(downlink, 4)) <= capacity * (1 + 1e-5)
+
+
+def test_an_end_too_large_to_correlate_is_simply_pooled():
+    net = af.multiple_access([[150, 150], [1]])
+    together = np.log1p((np.abs(net.channels[0]) ** 2).sum())
+    assert af.upper_bound(net, af.total_limit(net, 1)) == pytest.approx(together, rel=1e-5)
 
 
 def test_a_direct_link_is_refused():

@@ -48,7 +48,7 @@ def test_a_link_to_an_equation_names_the_cell_that_shows_it(path):
 
 
 def test_formulas_are_written_as_a_plain_viewer_needs():
-    assert len(LESSONS) == 8
+    assert len(LESSONS) == 9
     for path in LESSONS:
         lines = re.sub(r"(?<=\n\n)\$\$\n(?:[^$\n]+\n)+\$\$(?=\n\n|$)", "", prose(path)).splitlines()
         assert not [line for line in lines if "$$" in line or line.count("$") % 2]
@@ -121,6 +121,7 @@ CHANGES = {
         },
         "fell into the zero design",
     ),
+    "8": ({"[2.0, 1.0]), 0.1": "[0.3, 50]), 2", "[10.0, 10.0]": "[0.05, 0.2]"}, "A gap is left"),
 }
 
 
