@@ -16,7 +16,7 @@ from afrelay.model.network import Network, entries_of, topology_of, with_couplin
 from afrelay.model.ordering import lacks_order
 from afrelay.model.problem import Problem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Design
-from afrelay.model.result import Result, Solved, assemble
+from afrelay.model.result import Inputs, Result, Solved, assemble
 from afrelay.model.span import with_narrow_destinations
 from afrelay.model.stack import check_design, stack_design, unstack_point
 from afrelay.model.topology import MAX_ENTRIES
@@ -92,17 +92,14 @@ def solve(
     tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
     rows = rows_to_solve(net, problem, initial)
 
-    def run(net: Network, rows: Realizations, warm: Design | None = None) -> list[Solved]:
-        """Some realizations as the user asked, or with one start from a `warm` design."""
-        given, count = (initial, starts) if warm is None else (warm, 1)
+    def run(inputs: Inputs, count: int) -> list[Solved]:
+        (net, problem, given), rows = inputs, rows_to_solve(*inputs)
         held = -(-count // STARTS_PER_SURVIVOR) if method == "auto" else count
         options, chunks = Options(method, count, seed, tolerance, budget), rows.chunks(entries * held)
         return [_solve_chunk(net, problem, chunk, options, given) for chunk in line.counting(chunks)]
 
     with status_line(method, checks.flag(progress, "progress")) as line:
         if not reorder:
-            return assemble(wide, problem, method, rows, run(net, rows))
-        net, solved = best_order(net, problem, rows, run)
-    return replace(
-        assemble(with_coupling(wide, net.coupling), problem, method, rows, [solved]), reordered=True
-    )
+            return assemble(wide, problem, method, rows, run(Inputs(net, problem, initial), starts))
+        coupling, solved = best_order(Inputs(net, problem, initial), rows, starts, run)
+    return replace(assemble(with_coupling(wide, coupling), problem, method, rows, [solved]), reordered=True)

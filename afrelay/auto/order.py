@@ -3,6 +3,9 @@
 For P1 the best order sorts the links by weight. In other problems the weights of (37) change with the
 order, and where the optimum would share time between orders, each of those points to another. So this is a local
 search: it tries the few orders that the weights point to, and keeps one only if it does better.
+
+Least rates that are not met give it nothing to climb, so it first looks for the order that meets the largest share of
+them. The orders tried do not depend on the user's number of starts, so more starts cannot lower the result.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,24 +13,24 @@ from itertools import islice
 
 import numpy as np
 
-from afrelay.model.batch import Realizations, put, take
+from afrelay.model.batch import Realizations, copy, put, selector, take
 from afrelay.model.linalg import Array
-from afrelay.model.network import Network, with_coupling
+from afrelay.model.max_min import MaxMinProblem
+from afrelay.model.network import with_coupling
 from afrelay.model.ordering import claim_to_rank, coupling_of, is_plain_bc, is_plain_mac, misplaced, ranks_of
-from afrelay.model.problem import Problem, costs_of, fixed_weights
-from afrelay.model.quantities import Design
-from afrelay.model.result import Solved, Status, equally_long, joined
+from afrelay.model.problem import costs_of, fixed_weights
+from afrelay.model.quantities import Limit
+from afrelay.model.result import Inputs, Solved, Status, equally_long, joined
 from afrelay.model.stack import restore_design
 
 TIE = 1e-3  # the relative difference between two weights that is taken for none
 GAIN = 1e-5  # the least relative gain for which an order is changed: above the error of `auto`
 NEAR = 0.1  # multipliers this close may trade places in another order, since P2 is not convex
-REACH = 2  # the most links that one link is moved past
 TRIALS = 3  # the most orders that a realization tries in one round
 ROUNDS_PER_LINK = 3
+AMPLE = 1000  # a budget of this many times what a design spends is taken for no limit
 
-# Solves some realizations of a network: as the user asked, or with one start from a design.
-Solver = Callable[[Network, Realizations, Design | None], list[Solved]]
+Solver = Callable[[Inputs, int], list[Solved]]  # from this many starts
 
 
 def _moved(links: list[int], old: int, new: int) -> list[int]:
@@ -44,7 +47,7 @@ def candidates(ranks: Array, claims: Array, used: Array, doubt: float) -> Iterat
     links = np.argsort(ranks).tolist()
     wrong = misplaced(ranks, claims, used, TIE)[np.ix_(links, links)]
     orders = [sorted(links, key=claims.__getitem__)] if wrong.any() else []
-    for step in range(1, REACH + 1):
+    for step in range(1, len(links)):
         gaps = claims[links[:-step]] - claims[links[step:]]
         for low in sorted(np.flatnonzero(wrong.diagonal(step)).tolist(), key=lambda low: -gaps[low]):
             orders += [_moved(links, low, low + step), _moved(links, low + step, low)]
@@ -54,17 +57,29 @@ def candidates(ranks: Array, claims: Array, used: Array, doubt: float) -> Iterat
 
 
 class OrderSearch:
-    """The best order so far for each realization, its solution, and the orders that it has tried."""
+    """The best order so far for each of `count` realizations on one axis, its solution, and the orders tried."""
 
-    def __init__(self, net: Network, problem: Problem, rows: Realizations, solve: Solver) -> None:
-        self.net, self.problem, self.rows, self.solve = net, problem, rows, solve
-        self.ranks = np.array(rows.pick(ranks_of(net.coupling), 1))
-        self.best = joined(solve(net, rows, None))
+    def __init__(self, inputs: Inputs, count: int, solve: Solver) -> None:
+        self.inputs, self.solve, self.everyone = inputs, solve, np.arange(count)
+        self.given = Realizations((count,)).pick(ranks_of(inputs.net.coupling), 1)
+        self.ranks, self.best = self.given.copy(), copy(self.solved(self.everyone, self.given))
         self.tried = [{tuple(ranks)} for ranks in self.ranks.tolist()]
 
-    def untried(self, index: Array, most: int) -> list[tuple[int, tuple[int, ...]]]:
-        """Up to `most` new orders for each of these realizations, as (realization, ranks)."""
-        net, problem, costs = self.net, self.problem, costs_of(self.problem)
+    def some(self, index: Array, ranks: Array) -> Inputs:
+        """These realizations, in these orders."""
+        inputs = self.inputs.selected(selector(self.everyone.shape, index))
+        return inputs._replace(net=with_coupling(inputs.net, coupling_of(ranks)))
+
+    def solved(self, index: Array, ranks: Array, starts: int = 1, warm: Solved | None = None) -> Solved:
+        """Their solutions: from the user's own starts, or from the designs in `warm`."""
+        inputs = self.some(index, ranks)
+        if warm is not None:
+            inputs = inputs._replace(design=restore_design(warm.design, Realizations(index.shape)))
+        return joined(self.solve(inputs, starts))
+
+    def untried(self, index: Array, most: int) -> tuple[Array, Array]:
+        """Up to `most` new orders for each of these realizations: whose each is, and its ranks."""
+        (net, problem, _), costs = self.inputs, costs_of(self.inputs.problem)
         weights, doubt = self.best.weights, NEAR * (fixed_weights(problem) is None)
         used = weights > 0 if problem.min_rates is None else (weights > 0) & (self.best.rates > 0)
         if not (is_plain_mac(net) or is_plain_bc(net, costs)):
@@ -73,51 +88,74 @@ class OrderSearch:
         for i in index.tolist():
             orders = candidates(self.ranks[i], claims[i], used[i], doubt)
             trials += [(i, ranks) for ranks in islice((o for o in orders if o not in self.tried[i]), most)]
-        return trials
+        return np.array([i for i, _ in trials], int), np.array([ranks for _, ranks in trials])
 
     def score(self, solved: Solved) -> Array:
         """The objective, signed so that more is better; −∞ where a bound is broken."""
-        return np.where(solved.feasible, self.problem.sign * solved.objective, -np.inf)
+        return np.where(solved.feasible, self.inputs.problem.sign * solved.objective, -np.inf)
 
-    def attempt(self, trials: list[tuple[int, tuple[int, ...]]], warm: bool) -> Array:
-        """Solve in these orders, as one batch, and keep what does better. Returns the realizations that gained."""
-        if not trials:
-            return np.zeros(0, int)
-        index, ranks = map(np.array, zip(*trials, strict=True))
-        # A new leading axis holds each realization's trials, which are listed together.
-        turn = np.arange(len(index)) - np.searchsorted(index, index)
-        every = np.repeat(self.ranks[None], turn.max() + 1, axis=0)
-        every[turn, index] = ranks
-        rows = Realizations((len(every), *self.rows.shape), turn * len(self.rows) + index)
-        net = with_coupling(self.net, coupling_of(every.reshape(*rows.shape, -1)))
-        found = joined(self.solve(net, rows, restore_design(self.best.design, self.rows) if warm else None))
-
-        work = self.best.work + np.bincount(index, found.work, len(self.rows)).astype(int)
+    def attempt(self, index: Array, ranks: Array, warm: Solved | None = None) -> None:
+        """Solve in these orders from one start, as one batch, and keep what does clearly better."""
+        if not len(index):
+            return
+        found = self.solved(index, ranks, warm=warm)
         score, held = self.score(found), self.score(self.best)[index]
         trusted = (found.status == Status.CONVERGED) | (self.best.status[index] != Status.CONVERGED)
-        better = np.flatnonzero(trusted & (score - GAIN * np.abs(score) > held))
-        better = better[np.argsort(-score[better], kind="stable")]
-        gained, first = np.unique(index[better], return_index=True)
+        self.keep(index, ranks, found, trusted & (score - GAIN * np.abs(score) > held))
+
+    def keep(self, index: Array, ranks: Array, found: Solved, better: Array) -> None:
+        """Keep each realization's best trial among those that are `better`, and count the work of all."""
+        work = self.best.work + np.bincount(index, found.work, len(self.everyone)).astype(int)
+        winners = np.flatnonzero(better)[np.argsort(-self.score(found)[better], kind="stable")]
+        gained, first = np.unique(index[winners], return_index=True)
         self.best, found = equally_long([self.best, found])
-        put((self.best, self.ranks), gained, take((found, ranks), better[first]))
+        put((self.best, self.ranks), gained, take((found, ranks), winners[first]))
         self.best.work[:] = work
-        for i, order in trials:
-            self.tried[i].add(order)
-        return gained
+        for i, order in zip(index.tolist(), ranks.tolist(), strict=True):
+            self.tried[i].add(tuple(order))
+
+    def meet_least_rates(self) -> None:
+        """Where they are not met, go on from the order and the design of max-min, with them as its shares."""
+        problem = self.inputs.problem
+        if problem.min_rates is None or problem.proportional or not problem.limits:
+            return
+        wanted = Realizations(self.everyone.shape).pick(problem.min_rates, 1).any(-1)
+        if not len(stuck := np.flatnonzero(wanted & ~self.best.feasible)):
+            return
+        net, problem, _ = self.some(stuck, self.given[stuck])
+        own = [Limit(problem.cost, AMPLE * self.best.objective[stuck])] if problem.sign < 0 else []
+        fair = Inputs(net, MaxMinProblem([*problem.limits, *own], problem.min_rates), None)
+        fairest = OrderSearch(fair, len(stuck), self.solve).finished(starts=1)
+        self.best.work[stuck] += fairest.best.work
+        found = self.solved(stuck, fairest.ranks, warm=fairest.best)
+        self.keep(stuck, fairest.ranks, found, np.ones(len(stuck), bool))
+
+    def solve_afresh(self, index: Array, ranks: Array, starts: int) -> None:
+        """Solve in these orders from the user's starts, and keep what is no worse."""
+        found = self.solved(index, ranks, starts)
+        self.keep(index, ranks, found, self.score(found) >= self.score(self.best)[index])
+
+    def finished(self, starts: int) -> "OrderSearch":
+        """Search with one start for each order. Then the order found, and the given one, get all the `starts`."""
+        if fixed_weights(self.inputs.problem) is not None:
+            self.attempt(*self.untried(self.everyone, 1))
+        self.meet_least_rates()
+        active = self.everyone
+        for _ in range(ROUNDS_PER_LINK * self.ranks.shape[1]):
+            index, ranks = self.untried(active, TRIALS)
+            if not len(active := np.unique(index)):
+                break
+            self.attempt(index, ranks, warm=take(self.best, index))
+        if len(moved := np.flatnonzero((self.ranks != self.given).any(-1))):
+            self.solve_afresh(moved, self.ranks[moved], starts)
+        if starts > 1:
+            self.solve_afresh(self.everyone, self.given, starts)
+        return self
 
 
-def best_order(net: Network, problem: Problem, rows: Realizations, solve: Solver) -> tuple[Network, Solved]:
-    """The network in the best order found for each realization, and its solution."""
-    search, active = OrderSearch(net, problem, rows, solve), np.arange(len(rows))
-    if fixed_weights(problem) is not None:
-        search.attempt(search.untried(active, 1), warm=False)
-    moved = np.zeros(len(rows), bool)
-    for _ in range(ROUNDS_PER_LINK * len(net.links)):
-        if not (trials := search.untried(active, TRIALS)):
-            break
-        moved[search.attempt(trials, warm=True)] = True
-        active = np.unique([i for i, _ in trials])
-    # The trials had one start each, so the order that won gets the user's starts too.
-    search.attempt([(i, tuple(search.ranks[i])) for i in np.flatnonzero(moved).tolist()], warm=False)
+def best_order(inputs: Inputs, rows: Realizations, starts: int, solve: Solver) -> tuple[Array, Solved]:
+    """The coupling of the best order found for each realization, and its solution."""
+    in_a_row = inputs.selected(selector(rows.shape, np.ones(rows.shape, bool)))
+    search = OrderSearch(in_a_row, len(rows), solve).finished(starts)
     best = search.best._replace(history=search.best.history[:, : search.best.iterations.max() + 1])
-    return with_coupling(net, rows.restore(coupling_of(search.ranks))), best
+    return rows.restore(coupling_of(search.ranks)), best

@@ -90,9 +90,8 @@ class Result:
             if isinstance(array, np.ndarray):
                 part = select(array, array.ndim - len(shape))
                 parts[name] = part if part.ndim else part.item()
-        matrices = self.design.covariances, self.design.precoders
-        parts["design"] = Design(*each(lambda matrix: select(matrix, 2), matrices))
-        parts |= {"network": self.network._selected(select), "problem": _selected(self.problem, select)}
+        inputs = Inputs(self.network, self.problem, self.design)
+        parts["network"], parts["problem"], parts["design"] = inputs.selected(select)
         return Result(**parts)
 
     def __iter__(self) -> Iterator[Result]:
@@ -112,6 +111,21 @@ def _selected(problem: Problem, select: Selector) -> Problem:
             Limit(x.cost._selected(select), select(x.budget, 0), x.name) for x in problem.limits
         ]
     return type(problem)(**parts)
+
+
+class Inputs(NamedTuple):
+    """A network, a problem on it, and perhaps a design, whose batch axes broadcast."""
+
+    net: Network
+    problem: Problem
+    design: Design | None
+
+    def selected(self, select: Selector) -> Inputs:
+        """Those of some realizations."""
+        design = self.design
+        if design is not None:
+            design = Design(*each(lambda matrix: select(matrix, 2), (design.covariances, design.precoders)))
+        return Inputs(self.net._selected(select), _selected(self.problem, select), design)
 
 
 class Solved(NamedTuple):

@@ -91,6 +91,19 @@ def convex_optimum(channel, objective, constraint):
     return found.fun
 
 
+def powers_in_every_order(channel, targets):
+    """(orders, users): in a MAC each user hears those before it, so its least power has a closed form."""
+    orders = list(permutations(range(len(targets))))
+    powers = np.zeros((len(orders), len(targets)))
+    for power, order in zip(powers, orders, strict=True):
+        heard = np.eye(len(channel))
+        for user in order:
+            h = channel[:, user]
+            power[user] = np.expm1(targets[user]) / np.vdot(h, np.linalg.solve(heard, h)).real
+            heard = heard + power[user] * np.outer(h, h.conj())
+    return powers
+
+
 def one_hop(kind):
     """A network of single-antenna users, and the channels of the MAC that it is, or that is its dual."""
     if kind == "MAC":
@@ -114,21 +127,38 @@ def test_one_hop_reaches_the_least_power_unless_that_shares_time(kind):
     result = af.minimize_power(net, targets, reorder=True)
     least = np.array([convex_optimum(h, lambda p, r: p.sum(), lambda p, r: r - targets) for h in channels])
 
-    def power_in_order(channel, order):
-        """Each user hears those before it, so its power has a closed form."""
-        heard, total = np.eye(len(channel)), 0
-        for user in order:
-            h = channel[:, user]
-            power = np.expm1(targets[user]) / np.vdot(h, np.linalg.solve(heard, h)).real
-            heard, total = heard + power * np.outer(h, h.conj()), total + power
-        return total
-
-    single = np.array([min(power_in_order(h, order) for order in permutations(range(4))) for h in channels])
+    single = np.array([powers_in_every_order(h, targets).sum(-1).min() for h in channels])
     one_order_suffices = single < least * (1 + 1e-6)
     assert one_order_suffices.sum() >= 4
     assert result.objective[one_order_suffices] == pytest.approx(least[one_order_suffices], rel=1e-5)
     assert (result.objective >= least * (1 - 1e-5)).all()
     assert np.mean(single / result.objective) >= 0.998
+
+
+@pytest.mark.parametrize("kind", ["P1", "P2", "utility"])
+def test_least_rates_that_only_another_order_meets_are_met(kind):
+    base = af.multiple_access([[1] * 4, [2]], 3)
+    channels = base.channels[0] * 10 ** -np.random.default_rng(0).uniform(0, 0.7, (3, 1, 4))
+    net, least = af.Network([channels], base.antennas, base.links, base.coupling), np.full(4, 0.7)
+    # The budget is 5% above what the best order needs.
+    needed = np.array([powers_in_every_order(h, least).max(-1).min() for h in channels])
+    limits, options = af.node_limits(net, [[1.05 * needed] * 4]), {"starts": 1, "reorder": True}
+    if kind == "P1":
+        result = af.maximize_rate(net, limits, min_rates=least, **options)
+    elif kind == "P2":
+        result = af.minimize_power(net, least, limits=limits, **options)
+    else:
+        result = af.maximize_utility(net, lambda r, _: np.log(r).sum(-1), limits, min_rates=least, **options)
+    assert result.converged.all()
+    assert (result.network.rates(result.design) >= least - 1e-6).all()
+    assert (result.spent <= 1.05 * needed[:, None] * (1 + 1e-6)).all()
+
+
+def test_more_starts_never_end_lower_in_any_order_found():
+    net = af.broadcast([[2], [2], [1, 2, 1]], 2)
+    one, more = (rate(net, [1.1, 1, 0.9], starts=starts, reorder=True).objective for starts in (1, 3))
+    assert (more >= one).all()
+    assert (more >= rate(net, [1.1, 1, 0.9], starts=3).objective).all()
 
 
 def test_links_with_noises_of_their_own_are_ordered_even_at_equal_weights():
@@ -154,7 +184,7 @@ def test_eight_links_take_few_of_their_40320_orders(monkeypatch):
 
 @pytest.mark.parametrize("net", [BC, MAC], ids=["BC", "MAC"])
 def test_ties_keep_the_given_order_and_its_solution(net):
-    given, chosen = rate(net), rate(net, reorder=True)
+    given, chosen = rate(net, starts=1), rate(net, starts=1, reorder=True)
     assert (chosen.network.coupling == net.coupling).all()
     assert (chosen.objective == given.objective).all()
     assert (chosen.work == given.work).all()
