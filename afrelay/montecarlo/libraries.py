@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Iterable
+from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -29,8 +30,8 @@ def afrelay_state() -> dict[str, str]:
         if not (member.startswith("_") and isinstance(value, dict | list | set))  # a cache
     }
     distinct = {id(value): value for value in members.values()}  # most are imported in many modules
-    digests = {key: hashlib.sha256(ascii(_outline(value, 0)).encode()) for key, value in distinct.items()}
-    return {name: digests[id(value)].hexdigest()[:16] for name, value in members.items()}
+    digests = {key: _digest(value) for key, value in distinct.items()}
+    return {name: digests[id(value)] for name, value in members.items()}
 
 
 def settings(modules: Iterable[ModuleType]) -> dict[str, str]:
@@ -44,6 +45,15 @@ def settings(modules: Iterable[ModuleType]) -> dict[str, str]:
     }
 
 
+def _digest(value: Any) -> str:
+    return hashlib.sha256(ascii(_outline(value, 0)).encode()).hexdigest()[:16]
+
+
+@cache  # code never changes, and is most of what there is to digest
+def _code_digest(code: CodeType) -> str:
+    return _digest((code.co_code, code.co_consts, code.co_names))
+
+
 def _outline(value: Any, depth: int) -> object:
     """What is the same about a value in every process that has not changed it."""
     if value is None or isinstance(value, int | float | complex | str | bytes):
@@ -54,7 +64,7 @@ def _outline(value: Any, depth: int) -> object:
     elif isinstance(value, dict):
         parts = value.items()
     elif isinstance(value, CodeType):
-        parts = value.co_code, value.co_consts, value.co_names
+        return _code_digest(value)
     elif isinstance(value, type):
         parts = [item for item in vars(value).items() if not item[0].startswith("_") and depth == 0]
     elif isinstance(value, FunctionType) and str(value.__globals__.get("__name__")).startswith("afrelay"):

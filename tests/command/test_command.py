@@ -12,6 +12,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import papermill
 import psutil
 import pytest
 from stand_ins import PARAMETERS, write_figure, write_notebook
@@ -32,6 +33,19 @@ def notebooks(tmp_path, monkeypatch):
     write_figure(folder, 3, parameters=PARAMETERS + "rounds = list(range(3))")
     write_figure(folder, 10, "not reproduced")
     return folder
+
+
+@pytest.fixture
+def without_kernels(monkeypatch):
+    """Run the cells in this process, for the tests of what the command does with a notebook's files."""
+
+    def execute(path, _, parameters, **__):
+        names = {}
+        for cell in nbformat.read(path.format(), 4).cells[1:]:
+            exec(cell.source, names)
+            names |= parameters if cell.metadata.get("tags") else {}
+
+    monkeypatch.setattr(papermill, "execute_notebook", execute)
 
 
 def files(folder):
@@ -313,6 +327,7 @@ def test_a_plain_install_lists_the_figures_and_says_what_to_install(notebooks):
     assert 'pip install ".[notebooks]"' in done.stderr
 
 
+@pytest.mark.usefixtures("without_kernels")
 def test_the_command_ends_by_naming_each_verdict_that_changed(notebooks, capsys):
     arguments = ["figures", "fig3", "--realizations", "2", "--jobs", "1"]
     endings = []
@@ -340,6 +355,7 @@ def test_figures_are_made_side_by_side_and_a_failure_stops_them_all(notebooks, c
     assert not files("figures")
 
 
+@pytest.mark.usefixtures("without_kernels")
 def test_a_run_that_replaces_published_figures_says_how_to_get_them_back(notebooks, capsys):
     arguments = ["figures", "--jobs", "1", "--out", str(notebooks.parent / "figures")]
     write_figure(notebooks, 10, before="realizations = 1")
@@ -349,6 +365,7 @@ def test_a_run_that_replaces_published_figures_says_how_to_get_them_back(noteboo
     assert "(powers=[5], seed=1).\nTo get them back, run `git restore figures`" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("without_kernels")
 def test_each_figure_replaces_only_its_own_times(notebooks):
     header = "figure,x,method,accuracy,reached,work,cpu_seconds,lower_bound"
     after = f'Path(out, stem + ".accuracy.csv").write_text(f"{header}\\nfig{{number}},0,ga,0.01,1,{{seed}},1,False")'
