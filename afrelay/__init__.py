@@ -28,7 +28,7 @@ from afrelay.solve import (
 
 __version__ = "0.3.0"
 
-released.install()
+released.add_attributes()
 
 __all__ = [
     "Cost",

@@ -1,35 +1,43 @@
-"""The import paths that the notebooks of release 0.1.0 use, forwarded to where those names are now.
+"""The module paths that earlier releases document, import in notebooks or write in pickles, forwarded to today's.
 
 New code imports none of them.
 """
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# A released module, then the modules that hold its names now, and its names that have changed.
-MOVED: dict[str, tuple[list[str], dict[str, str]]] = {
-    "constrained.solve": (["solve", "released"], {}),
-    "experiments.cases": (["reference.cases"], {}),
-    "experiments.drawing": (["plots.drawing"], {}),
-    "experiments.figure_claims": (["released", "experiments.claims"], {}),
-    "experiments.formulas": (["reference.formulas"], {}),
-    "experiments.parameters": (["parameters"], {}),
-    "experiments.plots": (["plots.curves", "experiments.saving"], {}),
-    "experiments.race": (["released", "experiments.comparison"], {}),
-    "experiments.runner": (["montecarlo.runner"], {}),
-    "experiments.study": (["experiments.your_network"], {}),
-    "experiments.study_report": (["experiments.your_network"], {}),
-    "experiments.style": (
-        ["plots.style"],
-        {"LOOKS": "METHOD_STYLES", "Look": "MethodStyle", "journal": "plot_style"},
-    ),
-    "experiments.tables": (["experiments.summaries", "released", "atomic"], {}),
-    "experiments.theorems": (["reference.stationarity"], {"climb": "stationary_point"}),
-    "primal.solve": (["solve"], {}),
+# A released module, and the modules that hold its names now. Where two have a name, the later one counts.
+MOVED = {
+    "auto.baselines": ["solve"],
+    "command.parameters": ["parameters"],
+    "constrained.solve": ["released", "solve"],
+    "experiments.cases": ["reference.cases"],
+    "experiments.drawing": ["plots.drawing"],
+    "experiments.figure_claims": ["experiments.claims", "released"],
+    "experiments.formulas": ["reference.formulas"],
+    "experiments.parameters": ["parameters"],
+    "experiments.plots": ["experiments.saving", "plots.curves"],
+    "experiments.race": ["experiments.comparison", "released"],
+    "experiments.runner": ["montecarlo.runner"],
+    "experiments.standings": ["experiments.race_results"],
+    "experiments.study": ["experiments.your_network"],
+    "experiments.study_report": ["experiments.your_network"],
+    "experiments.style": ["plots.style"],
+    "experiments.tables": ["atomic", "released", "experiments.summaries"],
+    "experiments.theorems": ["reference.stationarity"],
+    "primal.solve": ["solve"],
+}
+# The names in those that have changed.
+RENAMED = {
+    "LOOKS": "METHOD_STYLES",
+    "Look": "MethodStyle",
+    "journal": "plot_style",
+    "climb": "stationary_point",
 }
 
 
@@ -44,22 +52,30 @@ class _Forwarder:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes, renamed = MOVED[module.__name__.removeprefix("afrelay.")]
         names = vars(module)
-        for home in reversed(homes):
-            names |= {
-                name: value
-                for name, value in vars(import_module(f"afrelay.{home}")).items()
-                if name[0] != "_"
-            }
-        names |= {old: names[new] for old, new in renamed.items()}
+        for home in MOVED[module.__name__.removeprefix("afrelay.")]:
+            found = vars(import_module(f"afrelay.{home}"))
+            names |= {name: value for name, value in found.items() if name[0] != "_"}
+        names |= {old: names[new] for old, new in RENAMED.items() if new in names}
 
 
-def install() -> None:
-    sys.meta_path.append(_Forwarder())
+_FORWARDER = _Forwarder()
+sys.meta_path.append(_FORWARDER)
 
 
-# The released calls that have no equal today.
+def _moved_member(package: str, name: str) -> ModuleType:
+    if not _FORWARDER.find_spec(f"{package}.{name}"):
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
+
+
+def add_attributes() -> None:
+    """Make each moved module an attribute of its package, if that is loaded, so that it needs no import."""
+    for package in {f"afrelay.{old}".rpartition(".")[0] for old in MOVED} & sys.modules.keys():
+        vars(sys.modules[package])["__getattr__"] = partial(_moved_member, package)
+
+
+# The calls of release 0.1.0 that have no equal today.
 
 
 def rate_problem(net: Any, limits: Any, weights: Any = None) -> Any:

@@ -88,6 +88,11 @@ class Network:
         shapes |= {} if self.direct is None else {"direct": self.direct.shape[:-2]}
         self.shape = checks.common_batch(shapes)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "direct" not in state:  # pickled before release 0.3.0, whose topology holds more
+            Network.__init__(self, self.channels, self.antennas, self.links, self.coupling, self.noise)
+
     def __repr__(self) -> str:
         direct = "" if self.direct is None else ", a direct link"
         return f"Network(antennas={self.antennas}, links={self.links}{direct}, batch shape {self.shape})"
