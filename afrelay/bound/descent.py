@@ -14,19 +14,17 @@ from afrelay.model.linalg import Array, inner, ratio
 
 MOST_STEPS = 600
 MEMORY = 40  # pairs
-PATIENCE, PROGRESS = (
-    25,
-    1e-6,
-)  # a realization ends when this many steps lower its bound by less than this share
+PATIENCE = 25  # steps, after which a realization ends unless they lowered its bound by the share PROGRESS
+PROGRESS = 1e-6
 LONGEST_MOVE = 2.0  # of any one variable
 
 
 def least_bound(link: PooledLink, budgets: Array, variables: Array) -> Array:
     """The least bound (B,) that a descent from these variables finds."""
     value, gradient = bound_at(link, budgets, variables)
-    gradient = ratio(gradient, value[:, None])
     if not variables.size:
         return value
+    gradient = ratio(gradient, value[:, None])  # that of the logarithm, which suits bounds of any size
     least, earlier, running = value.copy(), value, np.arange(len(value))
     memory, length = Memory.empty(len(value), variables.shape[1], MEMORY, float), np.ones(len(value))
     for number in range(1, MOST_STEPS + 1):

@@ -10,7 +10,7 @@ import numpy as np
 
 from afrelay.model.linalg import Array
 
-NEWTON_STEPS = 6  # five reach double precision, for any gains and up to 16 hops
+NEWTON_STEPS = 6  # five reach double precision, for any gains and the 16 hops that a network may have
 LONGEST_STEP = 5.0  # in log μ. Only a mode with no root, which is off, asks for more
 
 

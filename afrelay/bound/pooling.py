@@ -12,6 +12,7 @@ from afrelay.model.network import Network, cost_entries, noise_entries, topology
 from afrelay.model.quantities import Cost, as_matrix
 
 MOST_CORRELATED = 256  # antennas at one end. A correlation of more takes minutes and gigabytes
+ROUNDING_PER_ROW = 8 * np.finfo(float).eps  # of a Cholesky factorization, as a share of the diagonal
 
 
 def why_no_bound(net: Network) -> str | None:
@@ -35,7 +36,7 @@ def why_no_bound(net: Network) -> str | None:
 def safe_whitener(matrix: Array) -> Array:
     """The whitener of a matrix lowered by more than rounding can raise it. Less noise or cost only raises a bound."""
     lowered = matrix.astype(complex)
-    diagonal(lowered)[:] *= 1 - 8 * matrix.shape[-1] * np.finfo(float).eps
+    diagonal(lowered)[:] *= 1 - ROUNDING_PER_ROW * matrix.shape[-1]
     return whitener(lowered)
 
 
@@ -55,7 +56,7 @@ class PooledLink(NamedTuple):
     destinations: tuple[int, ...]
 
 
-def _distinct_links(nodes: Sequence[int], weightings: list[list[Array]]) -> list[int]:
+def _distinct_links(nodes: Sequence[int], *weightings: list[Array]) -> list[int]:
     """One link for each node at an end. Links that differ there in noise or in a cost count as at different nodes."""
     first: dict[tuple[object, ...], int] = {}
     for l, node in enumerate(nodes):
@@ -65,10 +66,8 @@ def _distinct_links(nodes: Sequence[int], weightings: list[list[Array]]) -> list
 
 def _whitened(channel: Array, noise: Array, rows: Realizations) -> Array:
     """What a node hears, in white noise, on no more antennas than send to it."""
-    channel = rows.pick(channel, 2)
-    white = (
-        channel / np.sqrt(noise)[:, None] if noise.ndim == 1 else safe_whitener(rows.pick(noise, 2)) @ channel
-    )
+    heard = rows.pick(channel, 2)
+    white = heard / np.sqrt(noise)[:, None] if noise.ndim == 1 else safe_whitener(rows.pick(noise, 2)) @ heard
     return np.asarray(np.linalg.qr(white, mode="r")) if white.shape[1] > white.shape[2] else white
 
 
@@ -92,10 +91,7 @@ def pooled(net: Network, costs: list[Cost], rows: Realizations) -> PooledLink:
     topology, (link_noise, relay_noise) = topology_of(net), noise_entries(net)
     link_costs, relay_costs = zip(*(cost_entries(net, cost) for cost in costs), strict=True)
     sources, destinations = zip(*net.links, strict=True)
-    senders, receivers = (
-        _distinct_links(sources, list(link_costs)),
-        _distinct_links(destinations, [link_noise]),
-    )
+    senders, receivers = _distinct_links(sources, *link_costs), _distinct_links(destinations, link_noise)
     channels = list(net.channels)
     channels[0] = channels[0][..., np.r_[*(topology.nodes(0)[sources[l]] for l in senders)]]
     heard = [

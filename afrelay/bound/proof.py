@@ -32,9 +32,7 @@ def _first_multipliers(link: PooledLink, budgets: Array) -> Array:
     prices = np.where((prices > 0) & ~_unbounded(link, prices).any(0, keepdims=True).T, prices, even)
     if len(free := np.flatnonzero(_unbounded(link, prices).any(1))):
         layer = f"relay cluster {free[0] - 1}" if free[0] else "the sources"
-        raise ValueError(
-            f"the power of {layer} is unbounded, with the antennas pooled: limits and cost must count every direction"
-        )
+        raise ValueError(f"the power of {layer} is unbounded: limits or cost must count every direction")
     return prices[:, :-1]
 
 
@@ -43,8 +41,8 @@ def upper_bound(net: Network, limits: list[Limit] | None = None, *, cost: Cost |
     """A proof of how good a design can be: none within the limits has a larger sum rate, less what it spends.
 
     The bound is in nats, with the leading axes of the arguments, and every link has the weight 1. It is tight
-    for a BC with dirty-paper coding and for a MAC with cancellation, except at a very low SNR. Elsewhere it may
-    be loose, and a gap then proves nothing against a design.
+    for a BC with dirty-paper coding and for a MAC with cancellation, with one relay in each cluster, except at a
+    very low SNR. Elsewhere it may be loose, and a gap then proves nothing against a design.
 
     Args:
         net: The network. It must have no direct link, and its links must have an order in which each is
@@ -61,4 +59,6 @@ def upper_bound(net: Network, limits: list[Limit] | None = None, *, cost: Cost |
         link = pooled(net, costs_of(problem), chunk)
         budgets = np.reshape([chunk.pick(limit.budget, 0) for limit in problem.limits], (-1, len(chunk))).T
         bounds.append(least_bound(link, budgets, first_variables(link, _first_multipliers(link, budgets))))
+        if not np.isfinite(bounds[-1]).all():
+            raise ValueError("upper_bound overflows: the budgets or the cost allow an SNR of over 1500 dB")
     return rows.restore(np.concatenate(bounds) * (1 + MARGIN))

@@ -11,17 +11,7 @@ import numpy as np
 
 from afrelay.bound.modes import best_modes
 from afrelay.bound.pooling import PooledHop, PooledLink, safe_whitener
-from afrelay.model.linalg import (
-    Array,
-    adjoint,
-    cholesky,
-    diagonal_matrix,
-    gram,
-    inner,
-    inverse,
-    sandwich,
-    svd,
-)
+from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, gram, inner, inverse, svd
 
 SINGULAR_VALUE_MARGIN = 1e-12  # times the largest is added to each, which is more than rounding takes away
 INDEPENDENT_SHARE = 1e-6  # of each node's noise or cost stays uncorrelated, so that the whole is definite
@@ -30,7 +20,7 @@ INDEPENDENT_SHARE = 1e-6  # of each node's noise or cost stays uncorrelated, so 
 def _through_cholesky(whiten: Array, change: Array) -> Array:
     """The gradient over A of 2 Re Tr(C⁻¹ dC M), for A's Cholesky factor C, its inverse `whiten`, and M."""
     upper = np.triu(change, 1)
-    return sandwich(adjoint(whiten), upper + adjoint(upper) + change.real * np.eye(change.shape[-1]))
+    return adjoint(whiten) @ (upper + adjoint(upper) + change.real * np.eye(change.shape[-1])) @ whiten
 
 
 class Correlation:
@@ -69,10 +59,7 @@ class Pricing:
         """(B, N): how fast the bound falls with each price. Both arguments are Y, unless a `Correlation` follows."""
         if not self.hop.dense:
             return np.asarray(self.hop.diagonals.spent(inner(back, before) / self.diagonal))
-        if before is back:  # the same, without a product of large matrices
-            sent = gram(adjoint(self.whiten) @ back)
-        else:
-            sent = _through_cholesky(self.whiten, before @ adjoint(back))
+        sent = _through_cholesky(self.whiten, before @ adjoint(back))
         spent: Array = self.hop.diagonals.spent(sent.diagonal(0, 1, 2).real)
         for n, matrix in self.hop.dense:
             spent[:, n] = inner(matrix, sent).sum(-1)
@@ -81,10 +68,8 @@ class Pricing:
 
 def first_variables(link: PooledLink, multipliers: Array) -> Array:
     """The variables (B, n) of these multipliers, with no correlation."""
-    factors = [
-        np.eye(sum(end), dtype=complex).ravel().view(float) for end in (link.sources, link.destinations)
-    ]
-    return np.hstack([np.log(multipliers), np.tile(np.concatenate(factors), (len(multipliers), 1))])
+    factors = np.append(np.eye(sum(link.sources)), np.eye(sum(link.destinations))).astype(complex)
+    return np.hstack([np.log(multipliers), np.tile(factors.view(float), (len(multipliers), 1))])
 
 
 def bound_at(link: PooledLink, budgets: Array, variables: Array) -> tuple[Array, Array]:

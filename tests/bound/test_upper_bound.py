@@ -1,5 +1,7 @@
 """The bound as users call it: never under a design, equal to known capacities, and refused where it fails."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from builders import definite, gram, normal, random_design, random_network, scaled, water_fill, with_direct
@@ -15,9 +17,15 @@ def random_problem(seed):
     coupling = np.maximum(net.coupling * rng.integers(2), np.tri(len(order), k=-1))[order][:, order]
     channels = [h @ gram(normal(rng, h.shape[1], 1)) if rng.random() < 0.25 else h for h in net.channels]
     noise = af.Noise([m * unit for m in net.noise.links], [m * unit for m in net.noise.relays])
-    net = af.Network([h * unit**0.5 for h in channels], net.antennas, net.links, coupling, noise)
+    antennas, links = net.antennas, net.links
+    if seed % 5 % 2:  # a MAC through single relays, where the bound is tight, so that a small error shows
+        antennas, links = [antennas[0], *([sum(layer)] for layer in antennas[1:])], [(s, 0) for s, _ in links]
+        coupling = np.tri(len(links), k=-1)
+        noise = af.Noise([definite(rng, antennas[-1][0]) * unit] * len(links), noise.relays)
+    net = af.Network([h * unit**0.5 for h in channels], antennas, links, coupling, noise)
     power, layer = 10 ** (np.array([-20, 0, 20, 40, 60]) / 10), rng.integers(net.hops)
-    kinds = af.node_limits, af.antenna_limits, af.total_limit, lambda net, budgets: [af.Limit(cost, budgets)]
+    by_antenna = partial(af.antenna_limits, each=False)
+    kinds = af.node_limits, by_antenna, af.total_limit, lambda net, budgets: [af.Limit(cost, budgets)]
     each = [[power] * len(nodes) for nodes in net.antennas[:-1]]
     limits = kinds[seed % 4](net, each if seed % 4 < 2 else power)
     third_party = normal(rng, 1, sum(net.antennas[layer]))
@@ -51,32 +59,43 @@ def test_the_bound_proves_most_designs_optimal_through_a_relay(net):
     assert 0 <= gaps.min() <= np.median(gaps) < 1e-4
 
 
-def mac_capacity(channels, powers):
-    """Iterative water-filling, which reaches the sum capacity of a MAC with white noise."""
-    heard = [np.zeros((len(h),) * 2) for h in channels]
+def random_uplink(seed):
+    """Each user's channel to one receiver, some of rank one, and a power from −20 to 60 dB."""
+    rng = np.random.default_rng(seed)
+    antennas, users = rng.integers(2, 5), rng.integers(1, 4, rng.integers(2, 4)).tolist()
+    channels = [normal(rng, antennas, n) for n in users]
+    channels = [h @ gram(normal(rng, h.shape[1], 1)) if rng.random() < 0.25 else h for h in channels]
+    return channels, [users, [int(antennas)]], 100.0 ** (seed % 5 - 1)
+
+
+def water_filled(channels, fill):
+    """A MAC's sum rate and sum power, once each user k in turn has given its modes the powers `fill(k, gains)`."""
+    heard, powers = [np.zeros((len(h),) * 2) for h in channels], np.zeros(len(channels))
     for _ in range(100):
-        for k, (h, power) in enumerate(zip(channels, powers, strict=True)):
+        for k, h in enumerate(channels):
             rest = np.eye(len(h)) + sum(heard) - heard[k]
             gains, beams = np.linalg.eigh(h.conj().T @ np.linalg.solve(rest, h))
-            heard[k] = gram(h @ beams * np.sqrt(water_fill(gains, power)[1]))
-    return np.linalg.slogdet(np.eye(len(heard[0])) + sum(heard)).logabsdet
+            own = fill(k, np.maximum(gains, 1e-30))
+            heard[k], powers[k] = gram(h @ beams * np.sqrt(own)), own.sum()
+    return np.linalg.slogdet(np.eye(len(heard[0])) + sum(heard)).logabsdet, powers.sum()
 
 
-@pytest.mark.parametrize("power", [0.01, 10, 1e6])
-def test_the_bound_is_the_capacity_of_a_mac_with_no_relay(power):
-    net, powers = af.multiple_access([[2, 1, 3], [4]], seed=1), [power, 2 * power, power / 3]
-    capacity = mac_capacity(np.split(net.channels[0], [2, 3], axis=1), powers)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_bound_is_the_capacity_of_a_mac_with_no_relay(seed):
+    channels, antennas, power = random_uplink(seed)
+    drawn, powers = af.multiple_access(antennas), [power / (k + 1) for k in range(len(channels))]
+    net = af.Network([np.hstack(channels)], antennas, drawn.links, drawn.coupling)
+    capacity, _ = water_filled(channels, lambda k, gains: water_fill(gains, powers[k])[1])
     assert capacity <= af.upper_bound(net, af.node_limits(net, [powers])) <= capacity * (1 + 2e-5)
 
 
-@pytest.mark.parametrize("power", [0.01, 10, 1e6])
-def test_the_bound_is_the_capacity_of_a_bc_with_no_relay(power):
-    net = af.broadcast([[3], [1, 1]], seed=1)
-    # That of the dual MAC, whose two powers p and P − p give a determinant that is quadratic in p.
-    users = gram(net.channels[0])
-    a, b, both = users[0, 0].real, users[1, 1].real, np.linalg.det(users).real
-    p = np.clip(power / 2 + (a - b) / (2 * both), 0, power)
-    capacity = np.log1p(a * p + b * (power - p) + both * p * (power - p))
+@pytest.mark.parametrize("seed", range(5, 10))
+def test_the_bound_is_the_capacity_of_a_bc_with_no_relay(seed):
+    """That of the dual MAC, whose users share one water level, at the sum power that this level gives."""
+    channels, antennas, depth = random_uplink(seed)
+    drawn, level = af.broadcast(antennas[::-1]), depth + max(np.linalg.norm(h, 2) for h in channels) ** -2
+    net = af.Network([np.hstack(channels).conj().T], drawn.antennas, drawn.links, drawn.coupling)
+    capacity, power = water_filled(channels, lambda k, gains: np.maximum(level - 1 / gains, 0))
     assert capacity <= af.upper_bound(net, af.total_limit(net, power)) <= capacity * (1 + 2e-5)
 
 
@@ -176,3 +195,9 @@ def test_power_that_nothing_bounds_is_refused():
     ]:
         with pytest.raises(ValueError, match=f"the power of {name} is unbounded"):
             af.upper_bound(net, limits)
+
+
+def test_an_snr_that_overflows_is_refused():
+    net = af.broadcast([[2], [2], [1, 1]])
+    with pytest.raises(ValueError, match="upper_bound overflows"):
+        af.upper_bound(net, af.node_limits(net, 1e160))
