@@ -13,6 +13,8 @@ from afrelay.model.linalg import Array, adjoint, inner, ratio, row_power, svd, w
 from afrelay.model.span import source_basis
 from afrelay.model.topology import Topology
 
+ROUNDING = 1e-12  # a relative gain or difference that is taken for none
+
 
 class CandidateStreams(NamedTuple):
     """The C streams to choose from, and their way through the network."""
@@ -30,11 +32,6 @@ class CandidateStreams(NamedTuple):
 def relays_can_separate(topology: Topology) -> bool:
     """Whether there are relays, each of which hears and sends every signal."""
     return bool(topology.bottlenecks) and all(len(cluster) == 1 for cluster in topology.antennas[1:-1])
-
-
-def for_all_links(problem: BatchedProblem) -> BatchedProblem:
-    """The problem as this module needs it, with preconditioners that leave no link out for its weight."""
-    return problem._replace(keeps_unwanted=True)
 
 
 def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
@@ -56,7 +53,7 @@ def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
 
 def _modes(channel: Array) -> Modes:
     left, values, right = svd(channel)
-    return Modes(left, values * (values > 1e-12 * values[..., :1]), right)
+    return Modes(left, values * (values > ROUNDING * values[..., :1]), right)
 
 
 def _separation(
@@ -64,7 +61,7 @@ def _separation(
 ) -> Separation:
     """`channels` is (B, L or 1, C, n). Nothing is spent on interference that `disturbs` (L, L) leaves out."""
     matters = (disturbs.T if at_transmitter else disturbs) + np.eye(len(disturbs))
-    if matters.all() and (np.abs(channels - channels[:, :1]) <= 1e-12 * np.abs(channels)).all():
+    if matters.all() and (np.abs(channels - channels[:, :1]) <= ROUNDING * np.abs(channels)).all():
         return Separation(at_transmitter, channels[:, :1], modes)
     return Separation(at_transmitter, (channels * matters[:, links, None])[:, links], modes)
 

@@ -61,6 +61,8 @@ def polite_metric(
     receivers = adjoint(reverse) @ channel.reshape(batch, links, -1, channel.shape[-1])
     receivers = receivers.reshape(batch, 1, -1, channel.shape[-1])
     disturbed = problem.network.coupling.mT.repeat(model.layout.streams, axis=-1)[..., None]
-    mixing, values, _ = svd(scaling.left[0].after(receivers) * disturbed)
+    harm = adjoint(scaling.left[0].after(receivers) * disturbed)  # A
+    triangle = np.asarray(np.linalg.qr(harm, mode="r"))  # has the right singular vectors of A, and few rows
+    _, values, mixing = svd(triangle)
     mixing = mixing * disturbed / np.sqrt(1 + values**2)[..., None, :]
     return PoliteMetric(model.layout, scaling.left[0], receivers, mixing)

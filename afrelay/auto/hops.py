@@ -10,12 +10,15 @@ import numpy as np
 
 from afrelay.model.linalg import Array, adjoint, gram, inverse, ratio, row_power, whitener
 
-NULLING = (
-    1e9  # zero-forcing is MMSE at this signal-to-noise ratio, which stays defined for dependent channels
-)
-FIRST_SNR = 30.0  # at which alignment begins
-FEWEST_ROUNDS, ROUNDS_PER_DB = 4, 4  # of alignment; the decibels count from there
-MOMENTUM = 0.9
+NULLING = 1e9  # the signal-to-noise ratio at which MMSE is taken for zero-forcing
+MOST_LEAKAGE = 1e-8  # of a zero-forced stream, relative to its own gain
+
+# Alignment
+FIRST_SNR = 30.0  # at which it begins
+MOST_RISE = 1e5  # from there
+FEWEST_ROUNDS, ROUNDS_PER_DB = 4, 4  # the decibels are those of that rise
+MOMENTUM = 0.9  # the most; it grows as turn / (turn + 3), as in Nesterov's method
+RIDGE = 1e-12  # lets a zero vector pass through orthonormalization
 
 
 def pick(array: Array, choice: Array) -> Array:
@@ -49,11 +52,11 @@ class Modes(NamedTuple):
         return HopGains(pick(self.right.mT, rank), pick(adjoint(self.left), rank), gains, np.ones(rank.shape))
 
 
-def _separate(rows: Array, powers: Array) -> tuple[Array, Array, Array]:
-    """Each stream's unit MMSE vector, its gain, and [c, k] the gain of the vector of c to another stream k.
+def mmse(rows: Array, powers: Array) -> tuple[Array, Array, Array]:
+    """The MMSE vectors: the columns of A† (I + A A†)⁻¹ = (I + A† A)⁻¹ A†, where A = diag(√powers) H.
 
-    `rows` (…, K or 1, K, n) holds all streams' channels at the antennas that separate each. The vectors are the
-    columns of A† (I + A A†)⁻¹, found by the smaller of its two forms.
+    `rows` (…, K or 1, K, n) is H: all streams' channels, at the antennas that separate each. Returns each stream's
+    vector at unit norm, its gain, and [c, k] the gain of the vector of c to another stream k.
     """
     views, count, size = rows.shape[-3:]
     heard = rows * np.sqrt(powers)[..., None]
@@ -67,32 +70,47 @@ def _separate(rows: Array, powers: Array) -> tuple[Array, Array, Array]:
     return vectors, np.einsum("...cc->...c", crossed), crossed * (1 - np.eye(count))
 
 
+def zero_force(rows: Array, used: Array) -> tuple[Array, Array, Array]:
+    """The zero-forcing vectors of the `used` streams: the columns of H† (H H†)⁻¹. Otherwise like `mmse`.
+
+    They are found as its limit at a high SNR, which stays defined for dependent channels. A stream that cannot be
+    separated has the gain NaN.
+    """
+    powers = ratio(NULLING * used, row_power(rows))
+    vectors, gains, leaks = mmse(rows, powers)
+    own = gains * np.einsum("...cc->...c", np.broadcast_to(powers, leaks.shape))
+    return vectors, np.where((leaks * powers).sum(-1) <= MOST_LEAKAGE * own, gains, np.nan), leaks
+
+
 class Separation(NamedTuple):
     """A hop in which the streams keep their own modes at one end, and the other end tells them apart."""
 
     at_transmitter: bool
-    channels: (
-        Array  # (B, C, C, n): [c, k] is stream k at the antennas that separate c; (B, 1, C, n) if all alike
-    )
+    channels: Array  # (B, C or 1, C, n): [c, k] is stream k at the antennas that separate c
     modes: Array  # (B, C, m): each stream's vector at the other end
 
+    @property
+    def shared(self) -> bool:
+        """Whether one matrix of channels serves all streams."""
+        return self.channels.shape[1] == 1
+
     def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
-        """By zero-forcing or MMSE. A stream that zero-forcing cannot separate has the gain NaN."""
-        rows = _pick_pairs(self.channels, 0 if self.channels.shape[1] == 1 else choice, choice)
-        emphasis = powers[..., None, :]
-        if zero_forcing:
-            emphasis = ratio(NULLING * (emphasis > 0), row_power(rows))
-        vectors, gains, leaks = _separate(rows, emphasis)
-        if zero_forcing:
-            own = gains * np.einsum("...cc->...c", np.broadcast_to(emphasis, leaks.shape))
-            gains = np.where((leaks * emphasis).sum(-1) <= 1e-8 * own, gains, np.nan)
+        """By zero-forcing or MMSE."""
+        rows, emphasis = (
+            _pick_pairs(self.channels, 0 if self.shared else choice, choice),
+            powers[..., None, :],
+        )
+        vectors, gains, leaks = zero_force(rows, emphasis > 0) if zero_forcing else mmse(rows, emphasis)
         if self.at_transmitter:
             return HopGains(vectors, pick(self.modes, choice), gains, 1 + np.vecmat(powers, leaks))
         return HopGains(pick(self.modes, choice), vectors, gains, 1 + np.matvec(leaks, powers))
 
 
 class Alignment(NamedTuple):
-    """A hop whose two ends take turns at MMSE, the max-SINR method. It can fit in more streams than either alone."""
+    """A hop whose two ends take turns at MMSE, which can fit in more streams than either alone.
+
+    This is the max-SINR algorithm of Gomadam, Cadambe and Jafar (2011). The momentum and the rising powers are ours.
+    """
 
     channels: Array  # (B, L, L, r, t), zero where one link does not disturb the other
     links: Array  # (C,)
@@ -108,19 +126,17 @@ class Alignment(NamedTuple):
         beams = last = pick(self.beams, choice)
 
         def orthonormal(vectors: Array) -> Array:
-            return whitener(gram(vectors) * (siblings | itself) + 1e-12 * itself) @ vectors
+            return whitener(gram(vectors) * (siblings | itself) + RIDGE * itself) @ vectors
 
         # It is slow at a high SNR, so the powers rise to theirs from where that is `FIRST_SNR`.
-        snr = (powers * row_power(np.matvec(np.einsum("sbccrt->sbcrt", channels), beams))).max(
-            -1, keepdims=True
-        )
-        rise = np.clip(np.nan_to_num(snr / FIRST_SNR), 1, 1e5)
+        snr = powers * row_power(np.matvec(np.einsum("sbccrt->sbcrt", channels), beams))
+        rise = np.clip(np.nan_to_num(snr.max(-1, keepdims=True) / FIRST_SNR), 1, MOST_RISE)
         rounds = np.ceil(FEWEST_ROUNDS + ROUNDS_PER_DB * 10 * np.log10(rise))
         for turn in range(int(rounds.max()) + 1):
             emphasis = (powers / rise ** (self.gradual * np.maximum(1 - turn / rounds, 0)))[..., None, :]
-            filters, gains, leaks = _separate(np.matvec(channels, beams[:, :, None]), emphasis)
+            filters, gains, leaks = mmse(np.matvec(channels, beams[:, :, None]), emphasis)
             heard = np.matvec(channels.swapaxes(2, 3).mT, orthonormal(filters)[:, :, None])
-            new = orthonormal(_separate(heard, emphasis)[0])
+            new = orthonormal(mmse(heard, emphasis)[0])
             ahead, last = new + min(turn / (turn + 3), MOMENTUM) * (new - last), new
             beams = np.where((turn < rounds)[..., None], orthonormal(ahead), beams)
         return HopGains(beams, filters, gains, 1 + np.matvec(leaks, powers))

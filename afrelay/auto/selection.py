@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from afrelay.auto.candidates import CandidateStreams
-from afrelay.auto.hops import HopGains, Modes, pick
+from afrelay.auto.hops import HopGains, Modes, Separation, pick
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.linalg import Array, ratio
 from afrelay.model.stack import Point
 
-TRIALS = 512  # about this many sets are tried for each stream that is added
+TRIALS = 512  # about this many sets are tried for each stream that is added,
+OPERATIONS = 2**25  # or fewer, if their matrices would take more multiplications than this
 KEPT = 16  # sets of each size
-PATIENCE = 2
+PATIENCE = 2  # sizes in a row that bring no gain, after which the search stops
 
 
 class Plan(NamedTuple):
@@ -60,17 +61,9 @@ def plan(streams: CandidateStreams, choice: Array, zero_forcing: bool) -> Plan:
     return Plan(choice, weights, powers, [passages[q] for q in range(len(powers))])
 
 
-def _fingerprint(choice: Array) -> Array:
-    """A number for each set. Sorting on it brings repeats together."""
-    return np.sqrt(choice + np.pi).sum(-1)
-
-
-def best_distinct(choice: Array, values: Array, count: int) -> tuple[Array, Array]:
-    """The best sets, in order. A repeat has the value −∞."""
-    order = np.lexsort((_fingerprint(choice), -values), axis=0)
-    choice, values = np.take_along_axis(choice, order[..., None], 0), np.take_along_axis(values, order, 0)
-    values[1:][(choice[1:] == choice[:-1]).all(-1)] = -np.inf
-    order = np.argsort(-values, axis=0, kind="stable")[:count]
+def best_sets(choice: Array, values: Array) -> tuple[Array, Array]:
+    """The `KEPT` best sets and their values, in order."""
+    order = np.argsort(-values, axis=0, kind="stable")[:KEPT]
     return np.take_along_axis(choice, order[..., None], 0), np.take_along_axis(values, order, 0)
 
 
@@ -81,36 +74,35 @@ def _with_one_more(streams: CandidateStreams, bases: Array, zero_forcing: bool) 
     bases = np.repeat(bases, count, axis=0)
     choice = np.sort(np.concatenate([bases, added], axis=-1))
     # Most of these repeat a stream or another set. Only the rest are planned, which is over twice as fast.
-    choice = np.take_along_axis(choice, np.argsort(_fingerprint(choice), axis=0)[..., None], 0)
+    choice = np.take_along_axis(choice, np.lexsort(np.moveaxis(choice, -1, 0), axis=0)[..., None], 0)
     new: Any = np.diff(choice).all(-1)
     new[1:] &= (choice[1:] != choice[:-1]).any(-1)
     tried, values = np.argsort(~new, axis=0)[: max(new.sum(0).max(), 1)], np.zeros(new.shape)
-    np.put_along_axis(
-        values, tried, plan(streams, np.take_along_axis(choice, tried[..., None], 0), zero_forcing).value(), 0
-    )
-    values[~new] = -np.inf
-    return best_distinct(choice, values, KEPT)
+    planned = plan(streams, np.take_along_axis(choice, tried[..., None], 0), zero_forcing)
+    np.put_along_axis(values, tried, planned.value(), 0)
+    return best_sets(choice, np.where(new, values, -np.inf))
+
+
+def _affordable(streams: CandidateStreams, size: int) -> int:
+    """How many sets of this size to extend. Each trial inverts a matrix, or one for each stream."""
+    count = len(streams.links)
+    matrices = size if any(isinstance(hop, Separation) and not hop.shared for hop in streams.hops) else 1
+    return min(max(TRIALS // count, 2), max(OPERATIONS // (count * matrices * size**2 * streams.most), 1))
 
 
 def search(streams: CandidateStreams, zero_forcing: bool, width: int) -> tuple[Array, Array]:
     """Good sets (sizes, KEPT, B, K) of each size from 1 up, best first, and their values (sizes, KEPT, B).
 
-    It is a beam search: each of the best `width` sets is extended by each stream. A realization stops when `PATIENCE`
-    sizes in a row bring no gain.
+    It is a beam search: each of at most `width` best sets is extended by each stream.
     """
-    batch, count = streams.weights.shape
-    sets, values = (
-        np.full((streams.most, KEPT, batch, streams.most), -1),
-        np.full((streams.most, KEPT, batch), -np.inf),
-    )
+    batch, most = len(streams.weights), streams.most
+    sets, values = np.full((most, KEPT, batch, most), -1), np.full((most, KEPT, batch), -np.inf)
     bases, going = np.zeros((1, batch, 0), int), np.ones(batch, bool)
-    for size in range(1, streams.most + 1):
+    for size in range(1, most + 1):
         found, worth = _with_one_more(streams, bases, zero_forcing)
-        sets[size - 1, : len(found), :, :size], values[size - 1, : len(found)] = (
-            found,
-            np.where(going, worth, -np.inf),
-        )
-        bases = found[: min(max(TRIALS // count, 2), width)]
+        sets[size - 1, : len(found), :, :size] = found
+        values[size - 1, : len(found)] = np.where(going, worth, -np.inf)
+        bases = found[: min(_affordable(streams, size), width)]
         going &= size - 1 - values[:, 0].argmax(0) < PATIENCE
         if not going.any():
             break

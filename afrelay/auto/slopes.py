@@ -19,6 +19,11 @@ from afrelay.model.result import Status
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 
+TINY_TARGET = 1e-4  # of the largest target, or of one nat: the solver cannot resolve a smaller one
+LEAST_PULL = 10  # times the tolerance: a smaller gradient may be the solver's error
+SMALL_BUDGETS = 1e-4 ** np.arange(12)  # that stand in for zero, in turn
+LINEAR_RATE = 1e-12  # nats, under which a rate is taken to be linear in the budget
+
 
 def _target_slopes(problem: BatchedProblem, point: Point, weights: Array, prices: Array) -> Array:
     """(B, L): the weight at which polite water-filling (46) would open each link's first stream."""
@@ -30,9 +35,8 @@ def _target_slopes(problem: BatchedProblem, point: Point, weights: Array, prices
 def _opened(costs: LayerCosts, blocks: Blocks, own: Array, others: Array, shape: tuple[int, ...]) -> Array:
     """The projection on what the costs marked in `own` (B, costs) forbid, and those in `others` do not."""
     if not costs.dense:
-        return ((costs.diagonals.priced(own) > 0) & (costs.diagonals.priced(others) == 0)).reshape(
-            -1, *shape, 1
-        )
+        opened: Array = (costs.diagonals.priced(own) > 0) & (costs.diagonals.priced(others) == 0)
+        return opened.reshape(-1, *shape, 1)
     both, rest = (blocks.stacked(costs.priced(which, shape)) for which in (own + others, others))
     return blocks.each(forbidden, both) - blocks.each(forbidden, rest)
 
@@ -77,12 +81,12 @@ def _opening_slopes(problem: BatchedProblem, solve: Callable[[BatchedProblem], O
     result: Array = np.zeros(problem.budgets.shape)
     for n in np.flatnonzero((problem.budgets == 0).any(0)):
         active = np.flatnonzero(problem.bounds[:, n] == 0)
-        for budget in 1e-4 ** np.arange(12):
+        for budget in SMALL_BUDGETS:
             part = take(problem, active)
             part = part._replace(bounds=np.where(np.arange(part.bounds.shape[1]) == n, budget, part.bounds))
             value = part.evaluate(part.model.forward(solve(part).vector))[0]
             result[active, n] = value / budget
-            active = active[value > 1e-12 * part.weights.max(-1)]
+            active = active[value > LINEAR_RATE * part.weights.max(-1)]
             if not len(active):
                 break
     return result
@@ -93,19 +97,17 @@ def with_zero_bounds(
 ) -> Array:
     """The outcome's multipliers, with those of zero bounds filled in."""
     multipliers, targets, limits = outcome.multipliers.copy(), problem.targets, problem.limits
-    # The solver cannot resolve a target this far below the others.
-    tiny = (targets <= 1e-4 * np.minimum(targets.max(-1, keepdims=True), 1)) & problem.has_targets
+    tiny = (targets <= TINY_TARGET * np.minimum(targets.max(-1, keepdims=True), 1)) & problem.has_targets
     if problem.budgets.all() and not tiny.any():
         return multipliers
     forward, ones = problem.model.forward(outcome.vector), np.ones(len(multipliers))
     weights, prices = problem.weights_and_prices(forward, ones, multipliers)
     if tiny.any():
-        lacking = _target_slopes(problem, forward.point, weights, prices) - (
-            weights - multipliers[:, limits:]
-        )
+        own_weights = weights - multipliers[:, limits:]
+        lacking = _target_slopes(problem, forward.point, weights, prices) - own_weights
         np.copyto(multipliers[:, limits:], np.fmax(lacking, 0), where=tiny)
     if not problem.budgets.all():
-        threshold = 10 * tolerance * problem.unit(forward)
+        threshold = LEAST_PULL * tolerance * problem.unit(forward)
         slopes = _budget_slopes(problem, forward, weights, prices, threshold)
         silent = ~outcome.vector.any(-1) & (outcome.status == Status.CONVERGED)
         if problem.sign > 0 and problem.definition.positive and silent.any():

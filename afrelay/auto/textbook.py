@@ -5,16 +5,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from afrelay.auto.candidates import (
-    CandidateStreams,
-    end_to_end,
-    for_all_links,
-    own_modes,
-    relays_can_separate,
-    streams_of,
-)
+from afrelay.auto.candidates import CandidateStreams, end_to_end, own_modes, relays_can_separate, streams_of
 from afrelay.auto.hops import Alignment
-from afrelay.auto.selection import KEPT, Plan, beams_of, best_distinct, plan, search
+from afrelay.auto.selection import KEPT, Plan, beams_of, best_sets, plan, search
 from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
 from afrelay.constrained.batched import BatchedProblem
@@ -69,22 +62,21 @@ class Textbook:
     def __init__(self, problem: BatchedProblem, quick: bool = False) -> None:
         self.problem, self.topology = problem, problem.model.topology
         self.width = 1 if quick else KEPT
-
-    @cached_property
-    def for_all_links(self) -> BatchedProblem:
-        return for_all_links(self.problem)
+        self.for_all_links = problem._replace(keeps_unwanted=True)  # no link is left out for its weight
 
     @cached_property
     def streams(self) -> CandidateStreams:
         return streams_of(self.for_all_links)
 
+    @property
+    def aligns(self) -> bool:
+        """Whether to align interference: where many send to many, and no relay separates them."""
+        many_to_many = self.topology.senders > 1 and self.topology.receivers > 1
+        return self.width > 1 and many_to_many and not relays_can_separate(self.topology)
+
     @cached_property
     def aligned_streams(self) -> CandidateStreams:
-        """The same, but aligned where many send to many and no relay separates them."""
-        many_to_many = self.topology.senders > 1 and self.topology.receivers > 1
-        if self.width == 1 or not many_to_many or relays_can_separate(self.topology):
-            return self.streams
-        return streams_of(self.for_all_links, aligned=True)
+        return streams_of(self.for_all_links, aligned=True) if self.aligns else self.streams
 
     @cached_property
     def _mmse_sets(self) -> tuple[Array, Array]:
@@ -115,7 +107,7 @@ class Textbook:
     def svd(self) -> Point:
         """Each link water-fills its own modes as if alone. A single link can have the relays do so too."""
         if len(self.topology.links) == 1 and relays_can_separate(self.topology):
-            return self.with_chosen_users(zero_forcing=True)
+            return self.zero_forcing()
         on_the_limits = partial(scaled_to_constraints, self.problem)
         channels, precoders = end_to_end(self.problem)
         modes, streams = own_modes(channels), self.problem.model.layout.streams
@@ -127,24 +119,30 @@ class Textbook:
         filled = water_fill(gains, np.ones(powers.shape), powers, np.zeros(powers.shape))
         return on_the_limits(Point(even * np.sqrt(filled)[..., None, :], precoders))
 
-    def with_chosen_users(self, zero_forcing: bool) -> Point:
-        """Of the sets of streams that promise most, the one whose design does best."""
-        sets, values = search(self.streams, True, self.width) if zero_forcing else self._mmse_sets
-        choice, values = best_distinct(
-            sets.reshape(-1, *sets.shape[2:]), values.reshape(-1, values.shape[-1]), KEPT
-        )
-        chosen = plan(self.streams, np.where(np.isfinite(values)[..., None], choice, -1), zero_forcing)
-        return self._on_the_limits(
-            self.streams, water_filled(self.streams, chosen) if zero_forcing else chosen
-        )
+    def _best_plans(self, sets: Array, values: Array, zero_forcing: bool) -> Plan:
+        """Those of any size that promise most, among the sets from `search`."""
+        choice, values = best_sets(np.concatenate(sets), np.concatenate(values))
+        return plan(self.streams, np.where(np.isfinite(values)[..., None], choice, -1), zero_forcing)
+
+    def zero_forcing(self) -> Point:
+        """Choose streams, send them along the columns of H† (H H†)⁻¹ for their channels H, and water-fill."""
+        plans = self._best_plans(*search(self.streams, True, self.width), zero_forcing=True)
+        return self._on_the_limits(self.streams, water_filled(self.streams, plans))
+
+    def mmse(self) -> Point:
+        """Choose streams, give them powers P by their weights, and send along the columns of H† (P⁻¹ + H H†)⁻¹."""
+        return self._on_the_limits(self.streams, self._best_plans(*self._mmse_sets, zero_forcing=False))
 
     def with_more_streams(self, more: int) -> Point:
         """The MMSE design with this many streams more than seems best. The solver may find room for them.
 
-        Alignment may too, but the search cannot foresee in which set. So many sets are then tried, of two sizes.
+        The search ranks sets as one end would separate them, which says little of which can be aligned. So where
+        they are aligned, several sets are tried, of this size and the next. The ways to share streams among links
+        multiply with the links, and so do the tries: a cube gives 1 for three links, 8 for four, and all for more.
         """
-        (sets, values), streams = self._mmse_sets, self.aligned_streams if more else self.streams
-        sizes, tried = (1, 1) if streams is self.streams else (2, max(len(self.topology.links) - 2, 1) ** 3)
+        (sets, values), aligning = self._mmse_sets, more > 0 and self.aligns
+        streams = self.aligned_streams if aligning else self.streams
+        sizes, tried = (2, max(len(self.topology.links) - 2, 1) ** 3) if aligning else (1, 1)
         size = values[:, 0].argmax(0) + more + np.arange(sizes)[:, None]
         size = np.minimum(size, np.isfinite(values[:, 0]).sum(0) - 1)
         choice = np.concatenate(np.take_along_axis(sets[:, :tried], size[:, None, :, None], 0))
@@ -168,8 +166,8 @@ class Textbook:
 BASELINES: dict[str, Callable[[Textbook], Point]] = {
     "naive": partial(Textbook.naive, wasteful=True),
     "svd": Textbook.svd,
-    "zero-forcing": partial(Textbook.with_chosen_users, zero_forcing=True),
-    "mmse": partial(Textbook.with_chosen_users, zero_forcing=False),
+    "zero-forcing": Textbook.zero_forcing,
+    "mmse": Textbook.mmse,
 }
 
 
@@ -179,9 +177,7 @@ def unmet_condition(name: str, topology: Topology) -> str | None:
     single_antennas = max(topology.tx + topology.rx) == 1
     if name in ("naive", "svd") or not (no_relay_separates and single_antennas and topology.couplings.any()):
         return None
-    cause = (
-        "the direct link bypasses the relays"
-        if topology.has_direct
-        else "a cluster is split among several relays"
-    )
+    cause = "a cluster is split among several relays"
+    if topology.has_direct:
+        cause = "the direct link bypasses the relays"
     return f"no node can separate the links, since their ends have one antenna each and {cause}"

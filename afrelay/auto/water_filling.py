@@ -9,6 +9,7 @@ from afrelay.model.linalg import Array, ratio
 
 ROUNDS = 10  # over the hops
 NEWTON_STEPS = 8
+OVERFILL = 1e-12  # of the last level, so that even the faintest channel gets some
 
 
 def water_fill(
@@ -37,7 +38,7 @@ def water_fill(
     for _ in range(NEWTON_STEPS):
         sums, slopes = (np.matvec(shared, part) for part in fill(level))
         level *= (1 - ratio(sums - total, 2 * slopes)) ** 2
-    filled = fill(level * (1 + 1e-12))[0]  # just too much, so that even the faintest channel gets some
+    filled = fill(level * (1 + OVERFILL))[0]
     return filled * ratio(total, np.matvec(shared, filled))
 
 

@@ -59,9 +59,8 @@ def type_two(network: BatchedNetwork, cost: Matrices, point: Point) -> Point:
     """Definition 5: Type I with each hop's cost scaled by d, and the scaling then moved into the precoders."""
     d = dual_scaling(scaling_matrix(network, cost, point)).T[..., None, None]
     scaled = Matrices(d[0, :, None] * cost.links, [d[q + 1] * matrix for q, matrix in enumerate(cost.relays)])
-    factors, precoders = type_one(
-        network, scaled, point
-    )  # with (28); it spends (29) in all, and (35) on each hop
+    # Type I with (28) spends (29) in all, and (35) on each hop.
+    factors, precoders = type_one(network, scaled, point)
     gains = np.sqrt(ratio(d[1:], d[:-1]))[::-1]
     return Point(factors, [gain * precoder for gain, precoder in zip(gains, precoders, strict=True)])
 

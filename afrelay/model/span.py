@@ -39,16 +39,13 @@ def with_narrow_destinations(net: Network) -> Network:
     arriving = net.channels[-1] if net.direct is None else _joined([net.channels[-1], net.direct], axis=-1)
     noises, parts = noise_entries(net)[0].copy(), []
     for destination, antennas in enumerate(topology.nodes(-1)):
-        links, channel = (
-            [l for l, ends in enumerate(net.links) if ends[1] == destination],
-            arriving[..., antennas, :],
-        )
+        links = [l for l, ends in enumerate(net.links) if ends[1] == destination]
+        channel = arriving[..., antennas, :]
         if (basis := _destination_basis(channel, [noises[l] for l in links])) is not None:
             channel = adjoint(basis) @ channel
             for l in links:
-                noises[l] = adjoint(basis) @ (
-                    noises[l][:, None] * basis if noises[l].ndim == 1 else noises[l] @ basis
-                )
+                colored = noises[l][:, None] * basis if noises[l].ndim == 1 else noises[l] @ basis
+                noises[l] = adjoint(basis) @ colored
         parts.append(channel)
     last, direct = np.split(_joined(parts, axis=-2), [topology.sizes[-2]], axis=-1)
     antennas_left = [*net.antennas[:-1], [part.shape[-2] for part in parts]]

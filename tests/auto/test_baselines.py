@@ -9,6 +9,7 @@ from problems import cell
 from scipy.optimize import minimize
 
 import afrelay as af
+from afrelay.auto import selection
 
 NAMES = ["naive", "svd", "zero-forcing", "mmse"]
 
@@ -102,6 +103,17 @@ def test_zero_forcing_leaves_no_interference(antennas):
     free = af.Network(net.channels, antennas, net.links, 0 * net.coupling)
     assert len(served(design)) > 1
     assert net.rates(design) == pytest.approx(free.rates(design), rel=1e-8)
+
+
+def test_a_search_that_can_afford_one_set_is_greedy_and_serves_everyone_where_there_is_room(monkeypatch):
+    tried, plan = [], selection.plan
+    monkeypatch.setattr(selection, "OPERATIONS", 1)
+    monkeypatch.setattr(selection, "plan", lambda *args: tried.append(len(args[1])) or plan(*args))
+    net = cell([[24], [1] * 6])
+    rates = net.rates(design_of(net, 10, "zero-forcing"))
+    assert tried == [6, 5, 4, 3, 2, 1]
+    gains = 1 / np.linalg.norm(np.linalg.pinv(net.channels[0]), axis=0) ** 2
+    assert rates.sum() == pytest.approx(water_fill(gains, 10)[0])
 
 
 def test_mmse_is_the_regularized_inverse():
