@@ -2,7 +2,7 @@
 
 from afrelay.experiments import claims, your_network
 from afrelay.experiments.comparison import compare
-from afrelay.experiments.convergence import trace
+from afrelay.experiments.convergence import step_seconds, trace
 from afrelay.experiments.lldm_study import run_lldm
 from afrelay.experiments.race_results import Comparison
 from afrelay.experiments.saving import save
@@ -26,6 +26,7 @@ __all__ = [
     "run_lldm",
     "save",
     "save_figure",
+    "step_seconds",
     "tabulate",
     "text_table",
     "trace",

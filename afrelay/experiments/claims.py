@@ -11,6 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from afrelay.experiments.race_results import Samples
+from afrelay.experiments.readings import under_each_search
 from afrelay.experiments.saving import save_claims
 from afrelay.experiments.speed_claims import fewer_iterations, less_time, lower_complexity, share_lower
 from afrelay.experiments.summaries import interval
@@ -26,7 +27,7 @@ from afrelay.experiments.verdicts import (
     verdict_from,
     verdicts,
 )
-from afrelay.model.linalg import Array
+from afrelay.model.linalg import Array, ratio
 from afrelay.plots.style import names
 
 __all__ = [
@@ -34,6 +35,7 @@ __all__ = [
     "climbs_to_stationary_point",
     "converges_faster",
     "fewer_iterations",
+    "gap_to_bound",
     "higher_objective",
     "judge",
     "less_time",
@@ -51,6 +53,9 @@ Points = Sequence[str]  # the x values, in words
 
 SIMILAR = 0.05
 MOST = 0.95
+SIMILAR_SLOPES = 0.5  # half a power of the number of antennas
+QUICKLY, ACCURATELY, NEARLY_ALL = 50, 1e-3, 0.9  # iterations, nats, and a share of the draws
+PROVED_OPTIMAL = 1e-4  # the largest gap to the upper bound
 JUDGED_AT, EARLIER = 200, (10, 25, 50, 100)  # iterations, beside the last one
 
 
@@ -60,6 +65,7 @@ def _iterations(values: Array, *steps: int) -> list[int]:
     return sorted({min(step, last) for step in (*steps, last)})
 
 
+@under_each_search
 def converges_faster(
     source: str, samples: Samples, method: str, rivals: Sequence[str], throughout: bool = False
 ) -> Claim:
@@ -77,16 +83,28 @@ def converges_faster(
     return claim_from(source, claim, test, " ".join(evidence), verdict_from(signs), len(ours))
 
 
+@under_each_search
 def similar_steps(source: str, samples: Samples, method: str, rival: str) -> Claim:
-    """A measurement with no verdict, since an order of complexity cannot be read off one size of network."""
+    """From the times `seconds_by_size` at the sizes `antennas`. Without them it is only a measurement."""
     ours, theirs = samples[f"step_seconds/{method}"], samples[f"step_seconds/{rival}"]
     claim = f"An iteration of {names(method)} has a similar order of complexity to one of {names(rival)}"
-    evidence = f"On this network it takes {ours.mean() / theirs.mean():.1f} times as much CPU time."
-    return claim_from(
-        source, claim, "None: one size of network shows no order", evidence, MEASURED, len(ours)
-    )
+    if "antennas" not in samples:
+        evidence = f"On this network it takes {ours.mean() / theirs.mean():.1f} times as much CPU time."
+        return claim_from(source, claim, "None: one size shows no order", evidence, MEASURED, len(ours))
+    sizes, slopes, evidence = samples["antennas"], [], ""
+    for name in method, rival:
+        seconds = samples[f"seconds_by_size/{name}"]
+        slope, last = (np.polyfit(np.log(sizes[at:]), np.log(seconds[at:]), 1)[0] for at in (0, -2))
+        slopes.append(slope)
+        times = ", ".join(f"{1000 * each:.2g}" for each in seconds)
+        evidence += f" {names(name)} takes {times} ms: a slope of {slope:.1f}, and {last:.1f} at the end."
+    evidence = f"The networks have {', '.join(map(str, sizes))} antennas at the relay.{evidence}"
+    test = f"The slopes of log CPU time against log antennas differ by under {SIMILAR_SLOPES}"
+    verdict = verdict_from([1 if np.ptp(slopes) < SIMILAR_SLOPES else -1])
+    return claim_from(source, claim, test, evidence, verdict, len(ours))
 
 
+@under_each_search
 def higher_objective(source: str, samples: Samples, method: str, rival: str) -> Claim:
     """In the mean, which is what the paper plots."""
     gain = samples[f"objective_nats/{method}"] - samples[f"objective_nats/{rival}"]
@@ -112,14 +130,38 @@ def climbs_to_stationary_point(source: str, samples: Samples, method: str) -> Cl
 
 
 def quickly_accurate(source: str, samples: Samples, method: str) -> Claim:
-    """The paper gives no number for either word."""
+    """The paper gives no number for either word. The evidence also has the stricter test of the mean."""
     errors = samples[f"objective_error/{method}"]
-    step = min(50, errors.shape[1] - 1)
-    check = mean_between("objective error, nats", errors[:, step], most=1e-3, form=".1e")
-    test = f"The mean objective error at iteration {step} is under 0.001 nats"
-    return judge(source, f"{names(method)} converges quickly and accurately", test, [check])
+    step = min(QUICKLY, errors.shape[1] - 1)
+    close, mean = (
+        errors[:, step] < ACCURATELY,
+        mean_between("the mean error", errors[:, step], most=ACCURATELY, form=".1e"),
+    )
+    test = f"In {NEARLY_ALL:.0%} of the draws, the objective error at iteration {step} is under {ACCURATELY} nats"
+    evidence = (
+        f"It is in {close.sum()} of {len(close)} draws, and its median is {np.median(errors[:, step]):.0e}. "
+        f"The earlier test {'holds' if mean.margin > 0 else 'fails'}, with {mean.evidence}."
+    )
+    verdict = verdict_from([1 if close.mean() >= NEARLY_ALL else -1])
+    return claim_from(
+        source, f"{names(method)} converges quickly and accurately", test, evidence, verdict, len(close)
+    )
 
 
+def gap_to_bound(source: str, bounds: Array, objectives: Array, designer: str, points: Points = ()) -> Claim:
+    """A measurement of ours: the upper bound over a design's objective, less 1. Each has a row for each draw."""
+    gaps, evidence = ratio(bounds, objectives, otherwise=np.inf).reshape(len(bounds), -1).T - 1, []
+    for gap, opening in zip(gaps, [f"At {x}, the" for x in points] or ["The"], strict=True):
+        proved = f"{(np.abs(gap) <= PROVED_OPTIMAL).sum()} of {len(gap)} draws are proved optimal"
+        evidence.append(
+            f"{opening} mean gap is {gap.mean():.3%} and the largest {gap.max():.2%}, and {proved}."
+        )
+    test = f"None. A design is proved optimal if the bound is within {PROVED_OPTIMAL:.2%} of its objective"
+    claim = f"The gap between our upper bound and {designer}"
+    return claim_from(source, claim, test, " ".join(evidence), MEASURED, len(bounds))
+
+
+@under_each_search
 def similar(source: str, samples: Samples, metric: str, methods: Sequence[str], points: Points) -> Claim:
     """The means of every pair of methods, at every point. The evidence also counts the draws that differ."""
     values, most = {method: samples[f"{metric}/{method}"].T for method in methods}, 1 + SIMILAR

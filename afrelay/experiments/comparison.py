@@ -14,10 +14,11 @@ import numpy as np
 from afrelay.auto.textbook import BASELINES
 from afrelay.constrained.barrier import barrier
 from afrelay.constrained.batched import BatchedProblem, batch_problem
-from afrelay.constrained.monitor import Monitor
+from afrelay.constrained.monitor import Monitor, Rounds
 from afrelay.experiments.own_methods import OwnMethod, OwnRun
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.race_results import Comparison, price_samples
+from afrelay.experiments.readings import without_suffix
 from afrelay.experiments.time_to_accuracy import (
     ACCURACIES,
     POLISH,
@@ -25,7 +26,7 @@ from afrelay.experiments.time_to_accuracy import (
     charged_seconds,
     time_to_accuracy,
 )
-from afrelay.methods import LLDM, TOLERANCES, in_rounds, paper_start, require_fit
+from afrelay.methods import LLDM, TOLERANCES, in_rounds, paper_start, require_fit, to_the_end
 from afrelay.model import checks
 from afrelay.model.batch import Realizations
 from afrelay.model.linalg import Array, pad
@@ -33,7 +34,7 @@ from afrelay.model.network import Network, topology_of
 from afrelay.model.problem import PowerProblem, RateProblem, checked, problem_rows
 from afrelay.model.result import Status
 from afrelay.model.stack import restore_design, unstack_point
-from afrelay.primal.settings import Choices, Tuned, chosen
+from afrelay.primal.settings import RESTART, SEARCHING, Choices, Settings, Tuned, chosen
 from afrelay.solve import baseline
 from afrelay.status_line import status_line
 
@@ -75,12 +76,18 @@ def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) ->
         if problem.min_rates is not None:
             raise ValueError(f"baseline {method!r} does not fit: it is a design for a RateProblem")
         return lambda net, problem, start: baseline(net, problem.limits, method, problem.weights)
-    if isinstance(method, str) and method not in (known := [*TOLERANCES, OUR_BARRIER, *BASELINES]):
+    known = [
+        *TOLERANCES,
+        OUR_BARRIER,
+        *BASELINES,
+        *(name + RESTART for name in SEARCHING if name in TOLERANCES),
+    ]
+    if isinstance(method, str) and method not in known:
         raise ValueError(
             f"method must be a function or one of {', '.join(map(repr, known))}, found {method!r}"
         )
     if not callable(method):
-        require_fit("barrier" if method == OUR_BARRIER else method, net, problem)
+        require_fit("barrier" if method == OUR_BARRIER else method.removesuffix(RESTART), net, problem)
     return method
 
 
@@ -126,7 +133,7 @@ def compare(
         net: The network. Its last batch axis is the realizations, and any before it are the points of a sweep.
         problem: `RateProblem(limits, weights)` or `PowerProblem(rates, cost)`.
         methods: The names that `maximize_rate` and `baseline` take, `"barrier-lbfgs"`, and your own methods; or a dict
-            that names each.
+            that names each. A name that ends in `"+restart"` takes the restarting line search.
             Yours is called once, as `method(net, problem, start)`, on the whole batch. It returns a `Design`, or
             yields one after each iteration. A design that breaks a constraint is repaired, and counted.
             One that leaves power unspent is scaled up, as ours are.
@@ -163,7 +170,8 @@ def compare(
             runs.append((own[name].rounds(), monitors[name]))
         else:
             monitors[name] = RaceMonitor(batched, start, *rules)
-            runs.append((_built_in(method, start, monitors[name]), monitors[name]))
+            _warm_up(method, start, monitors[name])
+            runs.append((_timed(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():
             monitor.accuracy = -1.0  # its own optimum is no reason to stop
@@ -190,16 +198,23 @@ def compare(
     return Comparison({key: a.reshape(-1, draws, *a.shape[1:]).swapaxes(0, 1) for key, a in samples.items()})
 
 
-def _built_in(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
+def _rounds(method: str, start: Array, monitor: Monitor, settings: Settings) -> Rounds:
     """The rounds of one of our methods. `auto` has no rounds, and so gets the tolerance of the polishing."""
-    settings = monitor.settings
+    method, settings = without_suffix(method, settings)
     if method == OUR_BARRIER:
         monitor.score_designs(np.arange(len(start)), start)
-        rounds = barrier(monitor.problem, start, quasi_newton, TOLERANCES["barrier"], settings, monitor)
-    else:
-        tolerance = POLISH if method == "auto" else TOLERANCES[method]
-        rounds = in_rounds(method, monitor, start, tolerance, settings, scored=True)
-    outcome = yield from rounds
+        return barrier(monitor.problem, start, quasi_newton, TOLERANCES["barrier"], settings, monitor)
+    tolerance = POLISH if method == "auto" else TOLERANCES[method]
+    return in_rounds(method, monitor, start, tolerance, settings, scored=True)
+
+
+def _warm_up(method: str, start: Array, monitor: RaceMonitor) -> None:
+    """One round that is thrown away, so that no method pays in the race for an import or for filling a cache."""
+    to_the_end(_rounds(method, start, Monitor(monitor.problem, start, budget=1), monitor.settings))
+
+
+def _timed(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
+    outcome = yield from _rounds(method, start, monitor, monitor.settings)
     monitor.converged |= outcome.status == Status.CONVERGED
 
 

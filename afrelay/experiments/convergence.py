@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from time import process_time
+from typing import NamedTuple
 
 import numpy as np
 
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.race_results import price_samples
+from afrelay.experiments.readings import without_suffix
 from afrelay.methods import require_fit
 from afrelay.model import checks
 from afrelay.model.batch import put, take
@@ -20,7 +22,7 @@ from afrelay.model.result import Status, extend
 from afrelay.model.start import random_point
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.iteration import TOLERANCE, iterate, prepare
-from afrelay.primal.lagrangian import Lagrangian, convergence_error, first_state
+from afrelay.primal.lagrangian import Algorithm, Lagrangian, convergence_error, first_state
 from afrelay.primal.settings import Choices, Settings, Tuned, chosen
 
 LIMIT_ITERATIONS = 2000  # a run's limit is taken at convergence, or after this many
@@ -28,20 +30,46 @@ TURNS, STEPS_A_TURN = 5, 10
 POLISH_ROUNDS, POLISH_STEPS, POLISHED = 10, 200, 1e-4  # of L-BFGS; and the convergence error at which it ends
 
 
-def _step_seconds(
-    runs: dict[str, tuple[Lagrangian, Array]], settings: dict[str, Settings]
+class Entrant(NamedTuple):
+    """A method, ready to run."""
+
+    algorithm: Algorithm
+    problem: Lagrangian
+    start: Array
+    settings: Settings
+
+
+def _entrants(
+    net: Network, cost: Cost, methods: Sequence[str], seed: int, settings: Choices, tuned: Tuned
+) -> dict[str, Entrant]:
+    posed, entrants = checked(net, LagrangianProblem(cost)), {}
+    for method in methods:
+        name, own = without_suffix(method, chosen(settings, tuned, method))
+        require_fit(name, net, posed)
+        entrants[method] = Entrant(ALGORITHMS[name], *prepare(net, posed, rows_of(net), None, seed, own), own)
+    return entrants
+
+
+@np.errstate(all="ignore")
+def step_seconds(
+    net: Network,
+    cost: Cost,
+    methods: Sequence[str],
+    seed: int = 0,
+    settings: Choices = None,
+    *,
+    tuned: Tuned = None,
 ) -> dict[str, float]:
-    """The CPU time of one iteration of one realization. The methods take turns, and no error is measured."""
-    states = {
-        method: ALGORITHMS[method].start(p, first_state(p, start)) for method, (p, start) in runs.items()
-    }
-    seconds = dict.fromkeys(runs, 0.0)
+    """Each method's CPU time for one iteration of one realization, over its first 50. The methods take turns."""
+    entrants, states = _entrants(net, cost, methods, seed, settings, tuned), {}
+    for method, (algorithm, problem, start, own) in entrants.items():
+        states[method] = algorithm.start(problem, first_state(problem, start))
+        algorithm.advance(problem, states[method], 1, own)  # thrown away: it pays the one-time costs
+    seconds = dict.fromkeys(entrants, 0.0)
     for _ in range(TURNS):
-        for method, (problem, start) in runs.items():
+        for method, (algorithm, problem, start, own) in entrants.items():
             began = process_time()
-            states[method] = ALGORITHMS[method].advance(
-                problem, states[method], STEPS_A_TURN, settings[method]
-            )
+            states[method] = algorithm.advance(problem, states[method], STEPS_A_TURN, own)
             seconds[method] += (process_time() - began) / (TURNS * STEPS_A_TURN * len(start))
     return seconds
 
@@ -76,17 +104,16 @@ def trace(
     `objective_nats`, `gradient_norm` and `work` are (realizations, iterations + 1). `optimum`, the local optimum that
     the run leads to, is (realizations,), as are `failed`, `step_seconds` and `converged`.
     With `to_limit`, each run then goes on to its limit, which gives `objective_error` and decides `converged`.
-    `settings`, `tuned` and `prices` are as for `compare`.
+    `settings`, `tuned`, `prices` and the suffix "+restart" are as for `compare`.
     """
     checks.integer(iterations, "iterations", 1)
-    posed, samples = checked(net, LagrangianProblem(cost)), price_samples(prices, len(rows_of(net)))
-    for method in methods:
-        require_fit(method, net, posed)
-    own = {method: chosen(settings, tuned, method) for method in methods}
-    runs = {method: prepare(net, posed, rows_of(net), None, seed, own[method]) for method in methods}
-    seconds = _step_seconds(runs, own)
-    for method, (problem, start) in runs.items():
-        run = iterate(ALGORITHMS[method], problem, start, iterations, 0.0, own[method])
+    entrants, samples = (
+        _entrants(net, cost, methods, seed, settings, tuned),
+        price_samples(prices, len(rows_of(net))),
+    )
+    seconds = step_seconds(net, cost, methods, seed, settings, tuned=tuned)
+    for method, (algorithm, problem, start, own) in entrants.items():
+        run = iterate(algorithm, problem, start, iterations, 0.0, own)
         values, vector = extend(run.values, iterations + 1), run.state.vector
         found = {
             "objective_nats": values,
@@ -98,7 +125,7 @@ def trace(
             "converged": run.errors[:, -1] < TOLERANCE,
         }
         if to_limit:
-            end = iterate(ALGORITHMS[method], problem, vector, LIMIT_ITERATIONS, TOLERANCE, own[method])
+            end = iterate(algorithm, problem, vector, LIMIT_ITERATIONS, TOLERANCE, own)
             found["objective_error"] = np.abs(end.state.value[:, None] - values)
             found["converged"] = end.status == Status.CONVERGED
         samples |= {f"{metric}/{method}": each for metric, each in found.items()}

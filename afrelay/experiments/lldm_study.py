@@ -29,7 +29,8 @@ AS_PRINTED = {"inner_steps": 60, "inner_rounds": 10**9, "inner_goal": 1e-2, "pat
 def is_saddle(batched: BatchedProblem, vector: Array, multipliers: Array) -> Array:
     """(B,): whether the Lagrangian curves upward in some direction here, so that no ascent method can rest.
 
-    The Hessian is taken by finite differences of the gradient, at an optimum with a KKT residual of 1e-6.
+    The Hessian is taken by central differences of the gradient, at an optimum with a KKT residual of 1e-6.
+    One-sided differences would err by as much as `UPWARD` where it is flat, as along a stream's phase.
     """
     point, ones = vector.view(float), np.ones(len(vector))
     step = 1e-6 * np.linalg.norm(point, axis=1, keepdims=True)
@@ -37,8 +38,8 @@ def is_saddle(batched: BatchedProblem, vector: Array, multipliers: Array) -> Arr
     def slope(at: Array) -> Array:
         return gradient(batched, batched.model.forward(at.view(complex)), ones, multipliers).view(float)
 
-    here = slope(point)
-    columns = [(slope(point + step * unit) - here) / step for unit in np.eye(point.shape[1])]
+    moves = (step * unit for unit in np.eye(point.shape[1]))
+    columns = [(slope(point + move) - slope(point - move)) / (2 * step) for move in moves]
     hessian = np.nan_to_num(np.stack(columns, 1))
     values = np.linalg.eigvalsh(hessian + hessian.swapaxes(1, 2))
     return values[:, -1] > UPWARD * -values[:, 0]

@@ -13,6 +13,7 @@ from afrelay.experiments.summaries import tabulate, text_grid
 from afrelay.experiments.time_to_accuracy import JUDGED
 from afrelay.model.linalg import Array
 from afrelay.plots.curves import Row, plot_race
+from afrelay.plots.style import BOUND
 
 Samples = Mapping[str, Array]
 
@@ -142,7 +143,7 @@ class Comparison(Mapping[str, Array]):
         else:
             seconds = costs_to_reach(self, methods, accuracy, "seconds")
             label, costs = "Median CPU time, ms", [1000 * each for each in seconds]
-        means = [row for row in tabulate(self, [self.objective], self.x) if row.method in methods]
+        means = [row for row in tabulate(self, [self.objective], self.x) if row.method in (*methods, BOUND)]
         return plot_race(
             means, dict(zip(methods, costs, strict=True)), x_label, label, percent(accuracy), title
         )

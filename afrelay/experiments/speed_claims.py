@@ -10,6 +10,7 @@ import numpy as np
 
 from afrelay.constrained.barrier import CENTERING
 from afrelay.experiments.race_results import Samples, costs_to_reach, percent
+from afrelay.experiments.readings import under_each_search
 from afrelay.experiments.summaries import interval
 from afrelay.experiments.time_to_accuracy import ACCURACIES, JUDGED, within
 from afrelay.experiments.verdicts import Claim, claim_from, verdict_from
@@ -51,14 +52,20 @@ def _against(samples: Samples, method: str, rival: str, measure: str) -> Lead:
 
 
 def _faster(
-    source: str, claim: str, samples: Samples, method: str, rivals: Sequence[str], measure: str = "cost"
+    source: str, samples: Samples, claim: str, method: str, rivals: Sequence[str], measure: str = "cost"
 ) -> Claim:
     """A rival that is a gradient barrier stands for each one that was raced, and the claim is judged with each."""
     others = [rival for rival in rivals if rival not in CENTERING]
     barriers = [name for name in CENTERING if f"arrived/{name}" in samples and len(others) < len(rivals)]
     leads = {rival: _against(samples, method, rival, measure) for rival in [*others, *(barriers or rivals)]}
     fields = [[*others, barrier] for barrier in barriers] or [others]
-    verdict = verdict_from([min(leads[rival].sign for rival in field) for field in fields])
+    signs = [min(leads[rival].sign for rival in field) for field in fields]
+    verdict = verdict_from(signs)
+    if len(set(signs)) > 1:
+        words = [["fails", "is unclear", "holds"][sign + 1] for sign in signs]
+        verdict += ": " + ", and ".join(
+            f"{word} against {names(b)}" for word, b in zip(words, barriers, strict=True)
+        )
     cost = "work times the method's price" if measure == "cost" else measure
     test = f"Cheaper than each rival in clearly over half of the runs, in {cost} to {percent(JUDGED)} of the optimum"
     evidence = " ".join(lead.text for lead in leads.values())
@@ -82,7 +89,7 @@ def less_time(
         warnings.warn("level, statistic and by_work have no effect: the rule on speed is fixed", stacklevel=2)
     named = ["the log barrier"] if set(rivals) <= set(CENTERING) else [names(rival) for rival in rivals]
     claim = "needs the least CPU time" if len(named) > 1 else f"needs less CPU time than {named[0]}"
-    return _faster(source, claim, samples, method, rivals)
+    return under_each_search(_faster)(source, samples, claim, method, rivals)
 
 
 def as_race(samples: Samples, methods: Sequence[str]) -> Samples:
@@ -104,13 +111,15 @@ def as_race(samples: Samples, methods: Sequence[str]) -> Samples:
     return race | {"accuracy": np.tile(ACCURACIES, (len(values), 1, 1))}
 
 
+@under_each_search
 def fewer_iterations(source: str, samples: Samples, method: str, rivals: Sequence[str]) -> Claim:
     """To the same accuracy, each from the optimum that its own run leads to."""
     claim = f"needs fewer iterations than {names(*rivals)}"
-    return _faster(source, claim, as_race(samples, [method, *rivals]), method, rivals, "iterations")
+    return _faster(source, as_race(samples, [method, *rivals]), claim, method, rivals, "iterations")
 
 
+@under_each_search
 def lower_complexity(source: str, samples: Samples, method: str, rivals: Sequence[str]) -> Claim:
     """To the same accuracy, each from the optimum that its own run leads to."""
     claim = f"has lower overall complexity than {names(*rivals)}"
-    return _faster(source, claim, as_race(samples, [method, *rivals]), method, rivals)
+    return _faster(source, as_race(samples, [method, *rivals]), claim, method, rivals)

@@ -51,8 +51,21 @@ def ratio_interval(numerator: ArrayLike, denominator: ArrayLike) -> Interval:
     return Interval(mean, low, high, len(top))
 
 
-def tabulate(samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[float]) -> list[Row]:
-    """The table for these metrics, from samples (realizations, x) under the keys "metric/method", or "metric"."""
+def quantiles(samples: ArrayLike) -> Interval:
+    """The median of the finite samples, and the range that holds all but a tenth of them on each side."""
+    values = np.ma.masked_invalid(samples).compressed()
+    median, low, high = np.quantile(values if len(values) else np.nan, [0.5, 0.1, 0.9]).tolist()
+    return Interval(median, low, high, len(values))
+
+
+def tabulate(
+    samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[float], *, median: bool = False
+) -> list[Row]:
+    """The table for these metrics, from samples (realizations, x) under the keys "metric/method", or "metric".
+
+    With `median` the rows are named "median_metric", and hold `quantiles` in place of a mean and its interval.
+    """
+    prefix, summary = ("median_", quantiles) if median else ("", interval)
     points, table = list(x), []
     for metric, (key, values) in product(as_list(metrics), samples.items()):
         if key == metric or key.startswith(f"{metric}/"):
@@ -64,7 +77,8 @@ def tabulate(samples: Mapping[str, Array], metrics: Sequence[str], x: Iterable[f
                 )
             columns = zip(points, np.reshape(values, (shape[0], -1)).T, strict=True)
             table += [
-                Row(metric, key.removeprefix(f"{metric}/"), at, *interval(each)) for at, each in columns
+                Row(prefix + metric, key.removeprefix(f"{metric}/"), at, *summary(each))
+                for at, each in columns
             ]
     return table
 

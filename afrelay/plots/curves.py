@@ -1,28 +1,30 @@
 """Figures 3 to 8, drawn from their tables."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.markers import CARETUPBASE
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from afrelay.model.linalg import Array
-from afrelay.plots.style import WIDTH, MethodStyle, method_styles, plot_style
+from afrelay.plots.style import BOUND, WIDTH, MethodStyle, method_styles, plot_style
+from afrelay.primal.settings import RESTART
 
 LABELS = {
     "objective_nats": "Weighted sum rate less cost (40), nats",
     "gradient_norm": "Convergence error (gradient norm)",
     "objective_error": "Objective error, nats",
+    "median_objective_error": "Objective error, nats",
     "sum_rate_bits": "Sum rate, bits per channel use",
     "weighted_sum_rate_bits": "Weighted sum rate, bits per channel use",
     "sum_power": "Sum power, over the noise power",
     "cpu_seconds": "CPU time to within 1%, s",
 }
-LOGARITHMIC = {"gradient_norm", "objective_error", "sum_power", "cpu_seconds"}
+LOGARITHMIC = {"gradient_norm", "objective_error", "median_objective_error", "sum_power", "cpu_seconds"}
 ARRIVED = 0.95  # a time is a lower bound where fewer runs than this arrived
 
 
@@ -58,7 +60,12 @@ def _use_log_scale(axes: Axes) -> None:
     if np.log10(np.divide(*axes.get_ylim()[::-1])) < 3:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-        axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0, 0)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _line(method: str, styles: dict[str, MethodStyle]) -> dict[str, Any]:
+    """Markers are hollow, so that none hides another, but for those of the restarting search."""
+    return styles[method].line() | ({"markersize": 3} if method.endswith(RESTART) else {"mfc": "none"})
 
 
 def _draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
@@ -71,9 +78,11 @@ def _draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str,
         along = np.log(x) if axes.get_xscale() == "log" else x
         places = along[0] + (along[-1] - along[0]) * (np.arange(8) + number / len(methods)) / 8
         staggered = np.abs(along[:, None] - places).argmin(0) if len(x) > 15 else None
-        axes.plot(x, mean, markevery=staggered, mfc="none", **look.line())
-        floor = mean / 10 if metric in LOGARITHMIC else -np.inf  # a log axis cannot reach zero
-        axes.fill_between(x, np.maximum(low, floor), high, color=look.color, alpha=0.15, linewidth=0)
+        axes.plot(x, mean, markevery=staggered, **_line(method, styles))
+        if metric in LOGARITHMIC and not metric.startswith("median_"):
+            low = np.maximum(low, mean / 10)  # a mean's interval may reach zero, and a log axis cannot
+        if method != BOUND:  # its band would be that of the best method
+            axes.fill_between(x, low, high, color=look.color, alpha=0.15, linewidth=0)
     axes.set_ylabel(LABELS.get(metric) or metric.replace("$", r"\$"))
     if len(x) < 10:
         axes.set_xticks(x)
@@ -104,38 +113,76 @@ def plot(
                 axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
             _draw_means(axes, table, metric, styles)
             axes.set_xlabel(x_label)
-        figure.suptitle(f"{title} (mean of {max(row.count for row in table)}, with 95% bands)", fontsize=10)
+        count = max(row.count for row in table)
+        if any(medians := [metric.startswith("median_") for metric in metrics]):
+            for axes, median in zip(panels[0], medians, strict=True):
+                axes.set_title("Median, and the middle 80% of draws" if median else "Mean, with a 95% band")
+        summary = f"{count} realizations" if any(medians) else f"mean of {count}, with 95% bands"
+        figure.suptitle(f"{title} ({summary})", fontsize=10)
         lines = {str(line.get_label()): line for axes in panels[0] for line in axes.lines}
-        figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, handlelength=3)
+        figure.legend(
+            lines.values(),
+            lines,
+            loc="outside lower center",
+            ncols=4 if len(lines) == 4 else 3,
+            handlelength=3,
+        )
     return figure
+
+
+def _draw_costs(cost: Axes, never: Axes, x: list[float], costs: Mapping[str, Array]) -> None:
+    """Each method's median cost, and beneath it the share of runs that never arrive."""
+    styles = method_styles(costs)
+    for method, values in costs.items():
+        cost.plot(x, np.median(values, 0), **_line(method, styles))  # an infinite median is left out
+        never.plot(x, np.isinf(values).mean(0), clip_on=False, **_line(method, styles))
+    if any(np.isinf(np.median(values, 0)).any() for values in costs.values()):
+        never.axhline(0.5, color="0.5", linewidth=0.6)
+        never.set_title("Above 50%, the median cost is infinite", size=8, loc="right", pad=3)
 
 
 def plot_race(
     table: Sequence[Row], costs: Mapping[str, Array], x_label: str, cost_label: str, accuracy: str, title: str
 ) -> Figure:
-    """The objective's rows, beside each method's costs (draws, points), infinite where a run never arrived."""
-    styles, x = method_styles(costs), list(dict.fromkeys(row.x for row in table))
+    """The objective's rows, beside each method's costs (draws, points), infinite where a run never arrived.
+
+    If both line searches ran, each has a column of its own.
+    """
+    x, styles = list(dict.fromkeys(row.x for row in table)), method_styles(row.method for row in table)
+    warm = {method: values for method, values in costs.items() if not method.endswith(RESTART)}
+    restarting = {method: values for method, values in costs.items() if method not in warm}
+    columns = {f"(b) Its cost to come within {accuracy} of the optimum": costs}
+    if warm and restarting:
+        columns = {f"(b) Cost to {accuracy}: warm search": warm, "(c) Restarting search": restarting}
     with plot_style():
-        figure, panels = plt.subplot_mosaic("ab;ac", height_ratios=[2, 1], figsize=(WIDTH, 4.2), sharex=True)
-        means, cost, never = panels.values()
+        layout = "ab;aB" if len(columns) == 1 else "abc;aBC"
+        figure, panels = plt.subplot_mosaic(layout, height_ratios=[2, 1], figsize=(WIDTH, 4.2), sharex=True)
+        means, cost, never = panels["a"], panels["b"], panels["B"]
         _draw_means(means, table, table[0].metric, styles)
-        for method, values in costs.items():
-            line = styles[method].line()
-            cost.plot(x, np.median(values, 0), mfc="none", **line)  # an infinite median is left out
-            never.plot(x, np.isinf(values).mean(0), clip_on=False, mfc="none", **line)
-        if any(np.isinf(np.median(values, 0)).any() for values in costs.values()):
-            never.axhline(0.5, color="0.5", linewidth=0.6)
-            never.set_title("Above 50%, the median cost is infinite", size=8, loc="right", pad=3)
+        for (heading, part), key in zip(columns.items(), "bc", strict=False):
+            upper, lower = panels[key], panels[key.upper()]
+            if upper is not cost:
+                upper.sharey(cost)
+                lower.sharey(never)
+                for axes in upper, lower:
+                    axes.tick_params(labelleft=False)
+            _draw_costs(upper, lower, x, part)
+            upper.set_title(heading)
+            lower.set_xlabel(x_label)
         if any(0 < median < np.inf for values in costs.values() for median in np.median(values, 0)):
             _use_log_scale(cost)
         means.set(title="(a) What each method reaches", xlabel=x_label)
-        cost.set(title=f"(b) Its cost to come within {accuracy} of the optimum", ylabel=cost_label)
-        never.set(xlabel=x_label, ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
+        cost.set_ylabel(cost_label)
+        never.set(ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
         never.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        labels = [style.label for style in styles.values()]
+        # In the legend, one entry serves a method under both searches.
+        lines = [
+            line for name, line in zip(styles, means.lines, strict=True) if not (warm and name in restarting)
+        ]
+        labels = [str(line.get_label()) for line in lines]
         figure.legend(
-            cost.lines, labels, loc="outside lower center", ncols=2 if len(labels) == 4 else 3, handlelength=4
+            lines, labels, loc="outside lower center", ncols=2 if len(lines) == 4 else 3, handlelength=4
         )
         figure.align_ylabels([cost, never])
-        figure.suptitle(f"{title} ({len(values)} realizations)", fontsize=11)
+        figure.suptitle(f"{title} ({len(next(iter(costs.values())))} realizations)", fontsize=11)
     return figure

@@ -10,6 +10,7 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from afrelay.atomic import atomic_write
+from afrelay.primal.settings import RESTART, SEARCHING
 
 
 class MethodStyle(NamedTuple):
@@ -40,6 +41,12 @@ METHOD_STYLES["barrier-joint"] = MethodStyle(
 )
 METHOD_STYLES["barrier-lbfgs"] = MethodStyle("Barrier with L-BFGS", "#56B4E9", "+", (0, (8, 2)))
 METHOD_STYLES["auto"] = MethodStyle("auto (not from the paper)", "#000000", "X", ":")
+METHOD_STYLES |= {
+    name + RESTART: METHOD_STYLES[name]._replace(label=f"{METHOD_STYLES[name].label}, restarting")
+    for name in SEARCHING
+}
+BOUND = "upper-bound"  # stands among the methods in a table
+METHOD_STYLES[BOUND] = MethodStyle("Upper bound (ours)", "#000000", "", (0, (1, 1)))
 
 _SPARE_COLORS = ["#7B3294", "#56B4E9", "#8C510A", "#666666", "#D55E00", "#009E73", "#0072B2"]
 

@@ -23,8 +23,11 @@ def armijo_step(objective: Objective, state: State, block: int, settings: Settin
         return state
     direction = state.gradient * mask
     slope = inner(direction, direction)
-    reach = np.sqrt(ratio(inner(state.vector * mask, state.vector), slope))  # as long as the point itself
-    step: Array = np.where(state.steps[:, column] > 0, np.minimum(state.steps[:, column], reach), reach / 4)
+    if settings.line_search == "restart":
+        step: Array = np.full(len(slope), float(settings.first_step))
+    else:
+        reach = np.sqrt(ratio(inner(state.vector * mask, state.vector), slope))  # as long as the point itself
+        step = np.where(state.steps[:, column] > 0, np.minimum(state.steps[:, column], reach), reach / 4)
     promise = settings.armijo_slope * slope
 
     vector, work = state.vector + step[:, None] * direction, state.work + 1

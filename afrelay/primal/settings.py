@@ -4,6 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from afrelay.model import checks
+
+RESTART = "+restart"  # in an experiment, this ends the name of a method that takes the restarting search
+SEARCHING = ["ga", "pwf", "lldm-ga", "lldm-pwf", "barrier", "barrier-joint"]  # the methods that have a search
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -12,7 +17,10 @@ class Settings:
     Attributes:
         armijo_slope: A step must gain this share of what the gradient promises.
         armijo_shrink: A refused step is multiplied by this.
-        spectral_steps: A line search first tries twice its last step or, if true, the Barzilai–Borwein step.
+        line_search: Where each Armijo search begins. "warm": at twice the last step. "restart": at `first_step`,
+            as in the book that the paper cites (Bertsekas, Nonlinear Programming).
+        first_step: The step, as a multiple of the gradient, at which a restarting search begins.
+        spectral_steps: Whether a warm search begins at the Barzilai–Borwein step instead.
         start_spend: In the random start for (40), what each layer spends, in nats for each unit of mean weight.
         multiplier_scale: A factor on LLDM's first multipliers.
         inner_steps: LLDM and the barrier test their inner problem after each round of this many primal steps.
@@ -40,13 +48,16 @@ class Settings:
     centering_goal: float = 0.25
     repair_feasible: bool = True
     own_test: bool = True
+    line_search: str = "warm"
+    first_step: float = 1.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name.startswith("armijo") and not 0 < value < 1:
                 raise ValueError(f"{name} must lie between 0 and 1, found {value}")
-            if name not in ("spectral_steps", "repair_feasible", "own_test") and not value > 0:
+            if name not in ("spectral_steps", "repair_feasible", "own_test", "line_search") and not value > 0:
                 raise ValueError(f"{name} must be positive, found {value}")
+        checks.choice(self.line_search, "line_search", ["warm", "restart"])
         if not self.barrier_growth > 1:
             raise ValueError(f"barrier_growth must be over 1, found {self.barrier_growth}")
 

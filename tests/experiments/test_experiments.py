@@ -6,12 +6,14 @@ import pytest
 from scipy import stats
 
 import afrelay as af
+from afrelay.constrained import lldm
 from afrelay.constrained.monitor import Monitor
-from afrelay.experiments import claims, compare, run_lldm, save, trace
+from afrelay.experiments import claims, compare, run_lldm, save, step_seconds, trace
 from afrelay.experiments.summaries import interval, tabulate, text_table
 from afrelay.experiments.time_to_accuracy import charged_seconds, time_to_accuracy
 from afrelay.experiments.verdicts import always_below, judge, ratio_between
 from afrelay.plots.curves import plot
+from afrelay.primal import ga
 from afrelay.primal.settings import Settings
 
 POINTS = ["0 dB", "10 dB"]
@@ -131,6 +133,97 @@ def test_saddles_are_where_the_least_power_is_concave():
     assert samples["saddle/lldm"][0].tolist() == concave.tolist() == [True, True, False, False]
     assert samples["converged/lldm"][0, 2:].all()
     assert not samples["converged/lldm"][0, 0]
+
+
+def test_the_flat_directions_of_a_maximum_do_not_make_it_a_saddle():
+    net = af.multiple_access([[2, 2, 2], [4], [4]], [4])  # one-sided differences call this draw a saddle
+    samples = run_lldm(net, af.PowerProblem(np.full(3, 2 * np.log(2))), "lldm", 100)
+    assert not samples["saddle/lldm"].any()
+
+
+@pytest.mark.parametrize(
+    ("module", "function", "measure"),
+    [
+        (
+            lldm,
+            "direction",
+            lambda net: compare(net, af.PowerProblem(1), ["lldm-ga"], 60)["seconds/lldm-ga"].max(),
+        ),
+        (ga, "armijo_step", lambda net: step_seconds(net, af.Cost(0.01, 0.01), ["ga"])["ga"]),
+    ],
+)
+def test_a_one_time_cost_is_off_the_clock_and_a_recurring_one_is_on_it(
+    monkeypatch, module, function, measure
+):
+    net, calls, original = af.multiple_access([[1, 1], [2], [2]], 1), [], getattr(module, function)
+    monkeypatch.setattr(module, function, lambda *a, **k: calls.append(1) or original(*a, **k))
+    for clock in (
+        "constrained.monitor",
+        "experiments.convergence",
+    ):  # the first call takes a day, and each other 1 s
+        monkeypatch.setattr(f"afrelay.{clock}.process_time", lambda: len(calls) + 86_400 * bool(calls))
+    assert 1 <= measure(net) < 100
+
+
+def test_a_restarting_search_takes_the_first_step_that_passes_armijo_s_test():
+    # One antenna and no relay: (40) is log(1 + t²) − t² / 10, and the search is over the amplitude t.
+    def value(t):
+        return np.log1p(t**2) - t**2 / 10
+
+    t, values = np.sqrt(10), []  # the start spends 1 nat
+    for _ in range(3):
+        slope = 2 * t / (1 + t**2) - t / 5
+        steps = 30 * 0.5 ** np.arange(20)
+        t += slope * next(s for s in steps if value(t + s * slope) >= value(t) + 0.1 * s * slope**2)
+        values.append(value(t))
+    net = af.Network([np.ones((1, 1, 1))], [[1], [1]], [(0, 0)])
+    samples = trace(net, af.Cost(0.1), ["ga", "ga+restart"], 3, settings={"first_step": 30})
+    assert samples["objective_nats/ga+restart"][0, 1:] == pytest.approx(values, rel=1e-13)
+    assert samples["objective_nats/ga"][0, 1:] != pytest.approx(values, rel=1e-13)
+    with pytest.raises(ValueError, match="line_search"):
+        Settings(line_search="cold")
+
+
+def test_a_name_that_ends_in_restart_is_the_setting_line_search():
+    net = af.broadcast([[2], [2], [1, 1]], 2)
+    problem = af.RateProblem(af.node_limits(net, 10))
+    named = compare(net, problem, ["barrier", "barrier+restart"], 30)
+    rates = compare(net, problem, ["barrier"], 30, settings={"line_search": "restart"})[
+        "sum_rate_bits/barrier"
+    ]
+    assert (named["sum_rate_bits/barrier+restart"] == rates).all()
+    assert (named["sum_rate_bits/barrier"] != rates).all()
+
+
+@pytest.mark.parametrize(("slow", "verdict"), [(10, "reproduced"), (11, "not reproduced")])
+def test_nine_draws_in_ten_must_be_accurate_and_the_mean_is_still_shown(slow, verdict):
+    errors = np.where(np.arange(100) < slow, 0.1, 1e-9)[:, None] * np.ones(51)
+    claim = claims.quickly_accurate("", {"objective_error/pwf3": errors}, "pwf3")
+    assert (claim.verdict, "earlier test fails" in claim.evidence) == (verdict, True)
+
+
+def test_a_median_has_a_band_from_the_first_decile_to_the_ninth():
+    (row,) = tabulate({"error/mine": np.r_[np.arange(101.0) ** 2, np.nan]}, ["error"], [0], median=True)
+    assert row == ("median_error", "mine", 0, 50**2, 10**2, pytest.approx(90**2), 101)
+
+
+@pytest.mark.parametrize(
+    ("power", "verdict"), [(2.4, "reproduced"), (3, "not reproduced"), (1, "not reproduced")]
+)
+def test_the_order_of_complexity_is_a_slope_and_no_factor(power, verdict):
+    sizes = np.array([4, 8, 16, 32])
+    samples = {"antennas": sizes, "seconds_by_size/pwf": 50 * sizes**power, "seconds_by_size/ga": sizes**2}
+    samples["step_seconds/pwf"] = samples["step_seconds/ga"] = np.ones(30)
+    claim = claims.similar_steps("", samples, "pwf", "ga")
+    assert (claim.verdict, f"slope of {power:.1f}" in claim.evidence) == (verdict, True)
+
+
+def test_only_a_design_within_a_ten_thousandth_of_the_bound_is_proved_optimal():
+    gaps = np.r_[np.zeros(37), 0.9e-4, 1.1e-4, 0.04]
+    claim = claims.gap_to_bound("", 7 * (1 + gaps), np.full(40, 7.0), "PWFI")
+    assert "the largest 4.00%, and 38 of 40 draws are proved" in claim.evidence
+    assert f"{gaps.mean():.3%}" in claim.evidence
+    assert "0 of 40" in claims.gap_to_bound("", np.ones(40), np.full(40, np.nan), "PWFI").evidence
 
 
 def test_a_design_that_cannot_be_repaired_is_counted_and_shown(tmp_path):

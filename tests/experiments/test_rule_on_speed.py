@@ -10,6 +10,7 @@ from afrelay.experiments.comparison import take_turns
 from afrelay.experiments.speed_claims import share_lower
 
 POINTS = ["0 dB", "10 dB"]
+IN_TURN, JOINT = "the barrier with steps in turn", "the barrier with joint steps"
 
 
 def race(rivals, budget=np.inf, size=100, price=1.0):
@@ -52,9 +53,9 @@ def test_one_rival(samples, verdict, evidence):
     ("ga", "in_turn", "joint", "verdict"),
     [
         (2, 2, 2, "reproduced"),
-        (2, 0.5, 2, "partly"),
-        (2, 2, 0.5, "partly"),
-        (2, 0.5, 1, "partly"),
+        (2, 0.5, 2, f"partly: fails against {IN_TURN}, and holds against {JOINT}"),
+        (2, 2, 0.5, f"partly: holds against {IN_TURN}, and fails against {JOINT}"),
+        (2, 0.5, 1, f"partly: fails against {IN_TURN}, and is unclear against {JOINT}"),
         (1, 2, 2, "partly"),
         (2, 0.5, 0.5, "not reproduced"),
         (0.5, 2, 2, "not reproduced"),
@@ -64,6 +65,43 @@ def test_a_claim_is_judged_once_with_each_barrier(ga, in_turn, joint, verdict):
     samples = race({"lldm-ga": ga, "barrier": in_turn, "barrier-joint": joint})
     for rivals in ["lldm-ga", "barrier"], ["lldm-ga", "barrier", "barrier-joint"]:
         assert judged(samples, rivals).verdict == verdict
+
+
+def with_restarts(warm, restarting):
+    return warm | {f"{key}+restart": values for key, values in restarting.items() if "/" in key}
+
+
+@pytest.mark.parametrize(
+    ("warm", "restarting", "verdict"),
+    [
+        (2, 2, "reproduced"),
+        (0.5, 0.5, "not reproduced"),
+        (1, 1, "partly"),
+        (0.5, 2, "partly: with the warm search, not reproduced; with the restarting search, reproduced"),
+        (2, 1, "partly: with the warm search, reproduced; with the restarting search, partly"),
+    ],
+)
+def test_a_claim_is_judged_once_with_each_line_search(warm, restarting, verdict):
+    claim = judged(with_restarts(race({"barrier": warm}), race({"barrier": restarting})))
+    assert claim.verdict == verdict
+    assert f"Restarting search: {judged(race({'barrier': restarting})).evidence}" in claim.evidence
+
+
+def test_each_line_search_has_its_own_prices():
+    warm, dear = race({"barrier": 2}), race({"barrier": 2}, price=3)
+    assert judged(with_restarts(warm, dear)).verdict.endswith("restarting search, not reproduced")
+    assert judged(warm | {"price/barrier+restart": np.ones(100)}) == judged(warm)
+    unpriced = {key: values for key, values in warm.items() if not key.startswith("price")}
+    assert judged(with_restarts(dear, unpriced)).verdict.endswith("restarting search, reproduced")
+
+
+def test_the_plot_gives_each_line_search_a_column():
+    samples = with_restarts(race({"barrier": 2}), race({"barrier": 5}))
+    figure = Comparison(samples).plot()
+    warm, restarting = (axes.lines[1].get_ydata() for axes in figure.axes[1:3])
+    assert restarting == pytest.approx(2.5 * warm)
+    assert len(figure.legends[0].texts) == 2
+    plt.close(figure)
 
 
 def test_a_run_that_never_arrives_loses_however_little_it_used():
