@@ -49,12 +49,12 @@ def test_generated_parts_are_fresh():
 
 
 def rendered_with(claims, folder):
-    for name in (*(f"docs/{page}" for page in sync_docs.PAGES), "notebooks/figures/fig7_bmac_sum_rate.ipynb"):
+    for name in (*sync_docs.PAGES, "notebooks/figures/fig7_bmac_sum_rate.ipynb"):
         (folder / name).parent.mkdir(exist_ok=True, parents=True)
         shutil.copy(ROOT / name, folder / name)
     (folder / "figures").mkdir(exist_ok=True)
     (folder / "figures/claims.csv").write_text(f"source,claim,test,evidence,verdict\n{claims}\n")
-    page, gallery, _, notebook = sync_docs.rendered(folder).values()
+    page, gallery, *_, notebook = sync_docs.rendered(folder).values()
     return page, gallery, "".join(json.loads(notebook)["cells"][1]["source"])
 
 
@@ -70,8 +70,8 @@ def test_the_claims_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
     trials = "Figure 7,Quick,Seed 1,e,partly\nFigure 7,Quick,Seed 2,e,reproduced"
     (tmp_path / "figures/sensitivity.csv").write_text(f"source,claim,variant,evidence,verdict\n{trials}\n")
     page, *_ = rendered_with("Figure 7,Quick,t,e,reproduced", tmp_path)
-    assert "Seed 1** changes only these:\n  - Figure 7: Quick. It becomes **partly** (e)." in page
-    assert "Seed 2** changes no verdict." in page
+    assert "Seed 1**: these verdicts change.\n  - Figure 7: Quick. It becomes **partly**. e." in page
+    assert "Seed 2**: no verdict changes." in page
 
 
 def claims_on(source, text=""):
@@ -87,7 +87,7 @@ def verdicts(source, text=""):
 def outcomes(source):
     """How LLDM with PWF fares against each rival."""
     (row,) = claims_on(source, "LLDM with PWF needs")
-    return {found[0]: found[3] for found in COMPARISON.findall(row["evidence"])}
+    return {found[0]: found[4] for found in COMPARISON.findall(row["evidence"])}
 
 
 def theory_holds():

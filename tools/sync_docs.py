@@ -11,40 +11,37 @@ from markdown_text import Rows, plain, table
 from afrelay.atomic import atomic_write
 from afrelay.command import record
 from afrelay.experiments.race_results import percent
+from afrelay.experiments.time_to_accuracy import JUDGED
 from afrelay.plots.style import method_styles
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ["claims.md", "gallery.md", "sensitivity.md"]
-BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+PAGES = ["docs/claims.md", "docs/gallery.md", "docs/sensitivity.md", "README.md"]
+# A block begins on a new line. A number stands within its sentence.
+BLOCK = re.compile(r"(<!-- generated: (\w+) -->)(\n?).*?(<!-- end -->)", re.DOTALL)
 METRICS = {
     "objective_nats": ("objective, nats", ".3f"),
     "gradient_norm": ("convergence error", ".1e"),
     "objective_error": ("objective error, nats", ".1e"),
+    "median_objective_error": ("the median of that error", ".1e"),
     "sum_rate_bits": ("Mean sum rate, bits", ".2f"),
     "sum_power": ("Mean sum power", ".2f"),
 }
-SHARES = {
-    "saddle": "saddles",
-    "converged_without_saddles": "converge, without saddles",
-    "converged": "converge, of all",
-}
-# The tables of variants: each column's title, its claim's source, and how that claim begins.
+# The claims that the sensitivity page varies: each column's title, its claim's source, and some words of that claim.
 VARIED = {
     "varied_traces": {
-        "Figure 3: error": ("Figure 3", "PWF converges"),
-        "Figure 3: objective": ("Figure 3", "PWF reaches"),
-        "Figure 3: iterations": ("Figure 3", "PWF needs"),
-        "Figure 3: cost": ("Figure 3", "PWF has"),
-        "Figure 4: error": ("Figure 4", "PWFI converges"),
-        "Figure 4: cost": ("Figure 4", "PWFI has"),
+        "Figure 3: error": ("Figure 3", "converges"),
+        "Figure 3: objective": ("Figure 3", "objective"),
+        "Figure 3: iterations": ("Figure 3", "fewer"),
+        "Figure 3: cost": ("Figure 3", "overall"),
+        "Figure 4: error": ("Figure 4", "converges"),
+        "Figure 4: cost": ("Figure 4", "overall"),
     },
     "varied_races": {
-        "Figure 6: PWF": ("Figure 6", "LLDM with PWF "),
-        "Figure 6: PWFI": ("Figure 6", "LLDM with PWFI"),
-        "Figure 7": ("Figure 7", "LLDM"),
-        "Figure 8": ("Figure 8", "LLDM"),
+        "Figure 6: PWF": ("Figure 6", "with PWF needs"),
+        "Figure 6: PWFI": ("Figure 6", "with PWFI needs"),
+        "Figure 7": ("Figure 7", "with PWF needs"),
+        "Figure 8": ("Figure 8", "with PWF needs"),
     },
-    "varied_lldm": {"LLDM converges": ("Section IV-A", "LLDM")},
 }
 
 
@@ -74,39 +71,49 @@ def trace_numbers(means: Rows) -> str:
 
 
 def race_numbers(means: Rows, timings: Rows) -> str:
-    """The objective and the times at the middle point."""
+    """The objective, and the way to the judged accuracy, at the middle point."""
     points = list(dict.fromkeys(float(row["x"]) for row in timings))
     timings, means = (
         [r for r in rows if float(r["x"]) == points[len(points) // 2]] for rows in (timings, means)
     )
-    objectives = [row for row in means if row["metric"] in METRICS]
-    name, form = METRICS[objectives[0]["metric"]]
-    cells = {row["method"]: [_label(row["method"]), format(float(row["mean"]), form)] for row in objectives}
-    for row in timings:
-        time = f"{'≥ ' * (row['lower_bound'] == 'True')}{1000 * float(row['cpu_seconds']):.1f} ms"
-        cells[row["method"]].append(f"{time}; {float(row['work']):,.0f}; {float(row['reached']):.0%}")
-    accuracies = dict.fromkeys(f"To {percent(float(row['accuracy']))}" for row in timings)
-    lead = "At the middle point, each accuracy has the median CPU time; the median work; and the share that arrived."
-    return f"{lead}\n\n" + table(["Method", name, *accuracies], cells.values())
+    objectives = {row["method"]: row for row in means if row["metric"] in METRICS}
+    lines = []
+    for row in (row for row in timings if float(row["accuracy"]) == JUDGED):
+        objective, over = objectives[row["method"]], "≥ " * (row["lower_bound"] == "True")
+        name, form = METRICS[objective["metric"]]
+        medians = [f"{over}{1000 * float(row['cpu_seconds']):.1f}", f"{over}{float(row['work']):,.0f}"]
+        lines.append(
+            [
+                _label(row["method"]),
+                format(float(objective["mean"]), form),
+                *medians,
+                f"{float(row['reached']):.0%}",
+            ]
+        )
+    lead = (
+        f"At the middle point of the sweep, to within {percent(JUDGED)} of the optimum. "
+        "[accuracy.csv](../../figures/accuracy.csv) has the other points and accuracies.\n\n"
+    )
+    return lead + table(["Method", name, "Median CPU time, ms", "Median work", "Runs that arrive"], lines)
 
 
 def saddles(shares: Rows) -> str:
-    """At each point of each figure's sweep, the share of saddles and the shares that converge."""
-    points: dict[str, dict[str, dict[str, str]]] = {}
-    for row in shares:
-        points.setdefault(row["method"], {}).setdefault(row["x"], {})[row["metric"]] = (
-            f"{float(row['mean']):.0%}"
+    """At each point of each figure's sweep, how many runs are at a saddle, and how many converge."""
+    hits = {(r["method"], r["x"], r["metric"]): round(float(r["mean"]) * int(r["count"])) for r in shares}
+    lines = []
+    for row in (row for row in shares if row["metric"] == "saddle"):
+        at_saddles, done, others_done = (
+            hits.get((row["method"], row["x"], metric), 0)
+            for metric in ("saddle", "converged", "converged_without_saddles")
         )
-    rows = [
-        [f"{figure}: {name}", *(found.get(metric, "none") for found in sweep.values())]
-        for figure, sweep in points.items()
-        for metric, name in SHARES.items()
-    ]
-    return table(["Runs at", "0 dB, or 1 bit", "5, or 2", "10, or 3", "15, or 4", "20, or 5"], rows)
+        counts = [int(row["count"]) - at_saddles, others_done, at_saddles, done - others_done]
+        lines.append([row["method"].split()[-1], row["x"], *map(str, counts)])
+    header = ["Runs without a saddle", "Of those, converge", "Runs at a saddle", "Of those, converge"]
+    return table(["Figure", "dB, or bits", *header], lines)
 
 
 def result(figures: Path, stem: str, claims: Rows) -> str:
-    """What a figure notebook shows first: its full-size figure, its key numbers and its verdicts."""
+    """What a figure notebook shows after its settings: its full-size figure, its key numbers and its verdicts."""
     name, parts = stem.partition("_")[0], []
     entry = record.read(figures / record.FILE).get(stem, {"parameters": {}})
     if count := entry["parameters"].get("realizations"):
@@ -119,6 +126,7 @@ def result(figures: Path, stem: str, claims: Rows) -> str:
         timings = [row for row in read(figures / "accuracy.csv") if row["figure"] == name]
         parts.append(race_numbers(means, timings) if timings else trace_numbers(means))
     if own := [row for row in claims if verdict_text.notebook_of(row) == name]:
+        parts += [verdict_text.gaps(own)] * any(verdict_text.GAP.search(row["evidence"]) for row in own)
         parts += [
             verdict_text.with_tests(own),
             "[The claims page](../../docs/claims.md) explains the verdicts.\n",
@@ -136,21 +144,34 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
         for name in ("figures", "lldm", "theory", "ours")
     }
     blocks = {name: verdict_text.verdicts(rows) for name, rows in groups.items()}
-    blocks |= {name: verdict_text.variants(trials, columns) for name, columns in VARIED.items()}
+    blocks |= {name: verdict_text.varied_verdicts(trials, columns) for name, columns in VARIED.items()}
     blocks |= {
         "evidence": verdict_text.evidence(groups["figures"]),
         "speed": verdict_text.speed(groups["figures"]),
         "saddles": saddles(read(figures / "lldm_convergence.csv")),
         "lbfgs": verdict_text.speed([row for row in trials if "L-BFGS" in row["claim"]]),
-        "seeds": verdict_text.check_seeds(claims, trials),
+        "seeds": verdict_text.changed_by(claims, trials, "Seed"),
+        "gaps": verdict_text.gaps(claims),
+        "searches": verdict_text.changed_by(claims, trials, verdict_text.BOTH_SEARCHES),
+        "searches_speed": verdict_text.speed(
+            [row for row in trials if row["variant"] == verdict_text.BOTH_SEARCHES]
+        ),
+        "varied_lldm": verdict_text.varied_counts(trials),
+        **verdict_text.headlines(claims),
     }
+    for number in 6, 7, 8:
+        blocks[f"shares_fig{number}"] = verdict_text.varied_shares(
+            trials, f"Figure {number}", "with PWF needs"
+        )
     for name in (f"fig{number}" for number in range(3, 9)):
         blocks[name] = verdict_text.caption([row for row in claims if verdict_text.notebook_of(row) == name])
 
     def filled(text: str) -> str:
-        return BLOCK.sub(lambda found: f"{found[1]}\n{blocks[found[2]]}\n{found[3]}", text)
+        return BLOCK.sub(
+            lambda found: found[1] + 2 * found[3] + blocks.get(found[2], "?") + found[3] + found[4], text
+        )
 
-    pages = {page: filled(page.read_text("utf-8")) for page in (root / "docs" / name for name in PAGES)}
+    pages = {page: filled(page.read_text("utf-8")) for page in (root / name for name in PAGES)}
     for path in sorted(root.glob("notebooks/figures/[!.]*.ipynb")):
         notebook, changed = json.loads(text := path.read_text("utf-8")), False
         blocks["result"] = result(figures, path.stem, claims)

@@ -1,6 +1,6 @@
 """Tune each method of the figures on seed 7, which no figure uses, and measure its price.
 
-    python tools/tune.py [settings] [prices] [fig3 ...]
+    python tools/tune.py [settings] [prices] [warm] [restart] [fig3 ...]
 
 Every trial goes to figures/tuning.csv. The lines that it prints belong in each notebook's parameters.
 """
@@ -18,6 +18,7 @@ from afrelay.experiments import monte_carlo
 from afrelay.experiments.race_results import Samples, costs_to_reach, seconds_per_work
 from afrelay.experiments.speed_claims import as_race
 from afrelay.experiments.time_to_accuracy import JUDGED
+from afrelay.primal.settings import RESTART
 
 SEED, DRAWS = 7, 30
 BUDGET = 3000  # of work, for a trial in a race. It is under a figure's, since the slowest runs take most of the time.
@@ -26,6 +27,9 @@ TABLE, COLUMNS = (
     ROOT / "figures/tuning.csv",
     ["figure", "method", "settings", "work", "reached", "objective", "best"],
 )
+# Prices are measured on full batches of a figure's size: with `common_optimum`, no run leaves early. In a whole
+# race, most of the time is NumPy's overhead on the last few runs, which says little about a typical one.
+PRICED_DRAWS, PRICED = 100, {"budget": 1000, "iterations": 200, "common_optimum": True}
 MOST_LOSS = (
     0.01  # of the mean objective, against the first trial's: a quick way to a poor optimum does not count
 )
@@ -46,18 +50,41 @@ VALUES: dict[str, dict[str, Any]] = {
     "barrier-joint": BARRIER | ARMIJO,
     "barrier-lbfgs": {"inner_steps": [20, 40, 80]} | BARRIER,
 }
+# A restarting search has its first step to tune too. To make room, the other constants keep fewer values.
+RESTARTING = {"first_step": [0.01, 0.03, 0.1, 0.3], "armijo_shrink": [0.25, 0.1]}
+PRIMAL_RESTARTING = {
+    "first_step": [0.01, 0.03, 0.1, 0.3, 3, 10],
+    "armijo_shrink": [0.35, 0.25, 0.1],
+    "armijo_slope": [0.0001, 0.3],
+}
+LLDM_RESTARTING = {
+    "armijo_slope": [0.01],
+    "multiplier_scale": [3],
+    "inner_goal": [0.3],
+    "inner_rounds": [1, 4],
+}
+BARRIER_RESTARTING = {
+    "armijo_slope": [0.3],
+    "centering_goal": [0.05],
+    "barrier_gap": [0.5, 1],
+    "barrier_growth": [2],
+}
+VALUES |= dict.fromkeys(["ga+restart", "pwf+restart"], PRIMAL_RESTARTING)
+VALUES |= dict.fromkeys(["lldm-ga+restart", "lldm-pwf+restart"], RESTARTING | LLDM_RESTARTING)
+VALUES |= dict.fromkeys(["barrier+restart", "barrier-joint+restart"], RESTARTING | BARRIER_RESTARTING)
 
 
 def set_up(figure: str) -> dict[str, Any]:
-    """The notebook's parameters and its function `experiment`, on the tuning seed."""
+    """The notebook's parameters and its function `experiment`, on the tuning seed, with every method."""
     (path,) = ROOT.glob(f"notebooks/figures/{figure}_*.ipynb")
     names: dict[str, Any] = {}
     for cell in json.loads(path.read_text("utf-8"))["cells"]:
         if {"parameters", "experiment"} & set(cell["metadata"].get("tags", ())):
             exec("".join(cell["source"]), names)
-    if "barrier" in names["methods"]:
-        names["methods"] = [*(method for method in names["methods"] if method != "auto"), "barrier-lbfgs"]
-    names["seed"] = SEED
+    warm = [method for method in names["methods"] if method != "auto" and not method.endswith(RESTART)]
+    restarting = [method + RESTART for method in warm if method + RESTART in VALUES]
+    names["methods"] = warm + restarting + ["barrier-lbfgs"] * ("barrier" in warm)
+    names.update(seed=SEED, with_bound=False)
     return names
 
 
@@ -107,9 +134,9 @@ def best_settings(figure: str) -> dict[str, dict[str, Any]]:
 
 
 def prices(figure: str) -> dict[str, float]:
-    """The CPU time of a unit of work relative to GA's or the barrier's, to two digits, from one run of all."""
+    """The CPU time of a unit of work relative to the warm GA's or barrier's, to two digits, from one run of all."""
     names = set_up(figure)
-    samples = run(names, DRAWS, tuned=best_settings(figure), accuracies=[JUDGED])
+    samples = run(names, PRICED_DRAWS, tuned=best_settings(figure), accuracies=[JUDGED], **PRICED)
     seconds = {method: seconds_per_work(samples, method) for method in names["methods"]}
     return {
         method: float(f"{each / seconds.get('barrier', seconds.get('ga', 0)):.2g}")
@@ -118,16 +145,20 @@ def prices(figure: str) -> dict[str, float]:
 
 
 def main(words: list[str]) -> None:
-    if unknown := set(words) - {"settings", "prices", *FIGURES}:
-        sys.exit(f"{unknown.pop()!r} is not one of settings, prices, {', '.join(FIGURES)}")
+    if unknown := set(words) - {"settings", "prices", "warm", "restart", *FIGURES}:
+        sys.exit(f"{unknown.pop()!r} is not one of settings, prices, warm, restart, {', '.join(FIGURES)}")
     steps = {"settings", "prices"} & set(words) or {"settings", "prices"}
     figures = [figure for figure in FIGURES if figure in words] or FIGURES
     if "settings" in steps:
+        searches = {"warm", "restart"} & set(words) or {"warm", "restart"}
+        asked = [
+            method for method in VALUES if ("restart" if method.endswith(RESTART) else "warm") in searches
+        ]
         pairs = [
-            (figure, method) for figure in figures for method in set_up(figure)["methods"] if method in VALUES
+            (figure, method) for figure in figures for method in set_up(figure)["methods"] if method in asked
         ]
         found = joblib.Parallel(-1)(joblib.delayed(trials)(*pair) for pair in pairs)
-        kept = [list(row.values()) for row in read(TABLE) if row["figure"] not in figures]
+        kept = [list(row.values()) for row in read(TABLE) if (row["figure"], row["method"]) not in pairs]
         write_csv(
             TABLE, COLUMNS, sorted(kept + [row for rows in found for row in rows], key=lambda row: row[0])
         )

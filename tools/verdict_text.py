@@ -1,12 +1,14 @@
 """The verdicts of claims.csv and sensitivity.csv, as tables."""
 
 import re
+from statistics import mean
 
 from markdown_text import Rows, folded, plain, table
 
-SHORT = {"reproduced": "yes", "not reproduced": "no"}
+FIRST_DRAWS, BOTH_SEARCHES = "Only the first 30 draws", "Both line searches"  # two variants
 # One sentence of the evidence for a claim on speed: the rival, the share, its interval, the outcome, and the rest.
-COMPARISON = re.compile(r"Cheaper than (.*?) in (\d+%) of runs \((.*?)\): ([a-z ]+)(.*?%)\.(?= |$)")
+COMPARISON = re.compile(r"Cheaper than (.*?) in (\d+%) of runs \((\d+) to (\d+%)\): ([a-z ]+)(.*?%)\.(?= |$)")
+GAP = re.compile(r"(?:At (.*?), the|The) mean gap is (\S+) and the largest (\S+), and (\d+) of (\d+) draws")
 
 
 def notebook_of(row: dict[str, str]) -> str:
@@ -29,6 +31,17 @@ def group_of(row: dict[str, str]) -> str:
     )
 
 
+def by_search(row: dict[str, str]) -> dict[str, str]:
+    """The evidence under each line search that was run."""
+    first, *parts = re.split(r"\s*(Warm|Restarting) search: ", row["evidence"])
+    return dict(zip(map(str.lower, parts[::2]), parts[1::2], strict=True)) or {"warm": first}
+
+
+def find(claims: Rows, source: str, words: str) -> Rows:
+    """The rows from a source whose claim holds these words."""
+    return [row for row in claims if row["source"] == source and words in row["claim"]]
+
+
 def verdicts(claims: Rows) -> str:
     if not claims:
         return "No verdicts yet.\n"
@@ -37,7 +50,7 @@ def verdicts(claims: Rows) -> str:
 
 def evidence(claims: Rows) -> str:
     """The evidence for each claim, but for those in the table of speed."""
-    rows = [row for row in claims if not COMPARISON.search(row["evidence"])]
+    rows = [row for row in claims if not (COMPARISON.search(row["evidence"]) or GAP.search(row["evidence"]))]
     return "".join(f"- **{plain(r['source'])}: {plain(r['claim'])}.** {plain(r['evidence'])}\n" for r in rows)
 
 
@@ -62,60 +75,109 @@ def _method(row: dict[str, str]) -> str:
 
 
 def speed(claims: Rows) -> str:
-    """A row for each pair of methods in a claim on speed."""
+    """A row for each pair of methods in a claim on speed, under each line search."""
     lines, columns = [], {}
     for row in claims:
-        for rival, share, interval, outcome, rest in COMPARISON.findall(row["evidence"]):
-            shown = dict(re.findall(r"; ([^,]+), (\d+%)", rest))
-            columns |= shown
-            pair = [row["source"].split()[-1], _method(row), rival.removeprefix("the ")]
-            lines.append(([*pair, f"{share} ({interval})", outcome], shown))
-    header = [
-        "Figure",
-        "Method",
-        "Against",
-        "Cheaper to 0.1%",
-        "So it is",
-        *(c[0].upper() + c[1:] for c in columns),
-    ]
+        for search, text in by_search(row).items():
+            for rival, share, low, high, outcome, rest in COMPARISON.findall(text):
+                shown = dict(re.findall(r"; ([^,]+), (\d+%)", rest))
+                columns |= shown
+                pair = [row["source"].split()[-1], _method(row), rival.removeprefix("the "), search]
+                lines.append(([*pair, share, f"{low}%", high, outcome], shown))
+    header = ["Figure", "Method", "Against", "Search", "Cheaper to 0.1%", "Low", "High", "So it is"]
+    header += [name[0].upper() + name[1:] for name in columns]
     return table(header, [[*cells, *(shown.get(name, "") for name in columns)] for cells, shown in lines])
+
+
+def gaps(claims: Rows) -> str:
+    """A row for each measurement of the gap to the upper bound."""
+    rows = [
+        [row["source"].split()[-1], row["claim"].partition(" bound and ")[2], *found]
+        for row in claims
+        for found in GAP.findall(row["evidence"])
+    ]
+    return table(
+        ["Figure", "Designs of", "At", "Mean gap", "Largest gap", "Proved optimal", "Of draws"], rows
+    )
+
+
+def headlines(claims: Rows) -> dict[str, str]:
+    """The numbers that sentences quote, by name."""
+    found = {}
+    for row in find(claims, "Figure 8", "CPU time"):
+        found |= {f"fig8_{search}": COMPARISON.findall(text)[0][1] for search, text in by_search(row).items()}
+    for row in find(claims, "Section IV-A", "converges"):
+        found["fig8_without_saddles"], found["fig8_converge"] = re.findall(
+            r"(\d+ of \d+) \(Figure 8", row["evidence"]
+        )
+    for name, designer in {"fig4": "PWFI", "fig5": "PWF3", "fig6": "PWFI"}.items():
+        for row in find(
+            claims, f"Ours, on Figure {name[-1]}", f"bound and {'LLDM with ' * (name == 'fig6')}{designer}"
+        ):
+            _, means, largest, proved, draws = zip(*GAP.findall(row["evidence"]), strict=True)
+            found[f"{name}_mean_gap"] = f"{mean(float(gap[:-1]) for gap in means):.2f}%"
+            found[f"{name}_largest_gap"] = f"{max(float(gap[:-1]) for gap in largest):.1f}%"
+            found[f"{name}_proved"] = f"{sum(map(int, proved)) / sum(map(int, draws)):.0%}"
+    return found
 
 
 def _key(row: dict[str, str]) -> tuple[str, str]:
     return row["source"], row["claim"]
 
 
-def check_seeds(claims: Rows, trials: Rows) -> str:
-    """For each check seed, the verdicts that differ from the published ones."""
+def changed_by(claims: Rows, trials: Rows, variants: str) -> str:
+    """For each variant whose name begins so, the verdicts that differ from the published ones."""
     published, lines = {_key(row): row["verdict"] for row in claims}, []
-    for seed in dict.fromkeys(row["variant"] for row in trials if row["variant"].startswith("Seed")):
+    for variant in dict.fromkeys(row["variant"] for row in trials if row["variant"].startswith(variants)):
         rows = [
-            row for row in trials if row["variant"] == seed and row["verdict"] != published.get(_key(row))
+            row for row in trials if row["variant"] == variant and row["verdict"] != published.get(_key(row))
         ]
-        lines.append(f"- **{seed}** changes {'only these:' if rows else 'no verdict.'}\n")
+        lines.append(f"- **{variant}**: {'these verdicts change.' if rows else 'no verdict changes.'}\n")
         for row in rows:
             source, claim, verdict, found = (
                 plain(row[key]) for key in ("source", "claim", "verdict", "evidence")
             )
             lines.append(
-                f"  - {source}: {claim.rstrip('.')}. It becomes **{verdict}** ({found.rstrip('.')}).\n"
+                f"  - {source}: {claim.rstrip('.')}. It becomes **{verdict}**. {found.rstrip('.')}.\n"
             )
     return "".join(lines)
 
 
-def _briefly(row: dict[str, str]) -> str:
-    """The verdict, and the share against each rival if it is on speed."""
-    shares = " / ".join(found[1].removesuffix("%") for found in COMPARISON.findall(row["evidence"]))
-    return SHORT.get(row["verdict"], row["verdict"]) + f" ({shares})" * bool(shares)
+def _varied(trials: Rows, source: str, words: str) -> Rows:
+    return [
+        row for row in find(trials, source, words) if not row["variant"].startswith(("Seed", BOTH_SEARCHES))
+    ]
 
 
-def variants(trials: Rows, columns: dict[str, tuple[str, str]]) -> str:
-    """A row for each variant, and a column for each claim, named by its source and the start of its text."""
+def varied_verdicts(trials: Rows, columns: dict[str, tuple[str, str]]) -> str:
+    """A row for each variant, and a column for each claim, named by its source and some of its words."""
     rows: dict[str, dict[str, str]] = {}
-    for title, (source, claim) in columns.items():
-        for row in trials:
-            if row["source"] == source and row["claim"].startswith(claim) and row["variant"][:4] != "Seed":
-                rows.setdefault(row["variant"], {})[title] = _briefly(row)
+    for title, claim in columns.items():
+        for row in _varied(trials, *claim):
+            rows.setdefault(row["variant"], {})[title] = row["verdict"].partition(":")[0]
     return table(
         ["Variant", *columns], [[name, *(row.get(c, "") for c in columns)] for name, row in rows.items()]
+    )
+
+
+def varied_shares(trials: Rows, source: str, words: str) -> str:
+    """For one claim on speed under each variant and search, the share of runs that are cheaper than each rival's."""
+    lines, rivals = [], {}
+    for row in _varied(trials, source, words):
+        for search, text in (searches := by_search(row)).items():
+            shares = {found[0]: found[1] for found in COMPARISON.findall(text)}
+            rivals |= shares
+            lines.append([row["variant"] + f", {search} search" * (len(searches) > 1), *shares.values()])
+    return table(["Cheaper than", *rivals], lines)
+
+
+def varied_counts(trials: Rows) -> str:
+    """How many runs of LLDM converge under each variant."""
+    lines = []
+    for row in _varied(trials, "Section IV-A", "converges"):
+        counts = re.findall(r"(\d+) of (\d+) \((Figure \d)", row["evidence"])
+        for (done, others, figure), (in_all, runs, _) in zip(counts[:3], counts[3:], strict=True):
+            lines.append([row["variant"], figure[-1], runs, in_all, others, done])
+    return table(
+        ["Variant", "Figure", "Runs", "Converge", "Runs without a saddle", "Of those, converge"], lines
     )
