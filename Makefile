@@ -53,6 +53,7 @@ site-check: site ## open every page of the site in Chromium. Takes SCREENSHOTS=
 
 bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and with L-BFGS-B; and the upper bound's
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/antennas.py
 	$(BIN)/python benchmarks/bound_speed.py
 
 bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best of many SLSQP starts

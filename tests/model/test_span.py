@@ -110,3 +110,28 @@ def test_no_link_has_a_full_matrix_before_the_design_is_returned(monkeypatch, up
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * 400**2 * 16
+
+
+def fairest_uplink_rate(channel, noise, budget):
+    """The largest common rate of one-antenna users with a sum power, by the fixed point of their powers."""
+    powers = np.ones(channel.shape[1])
+    for _ in range(200):
+        heard = np.diag(noise) + channel * powers @ channel.conj().T
+        share = powers * np.vecdot(channel, np.linalg.solve(heard, channel), axis=0).real
+        sinr = share / (1 - share)
+        powers *= budget / sinr / (powers / sinr).sum()
+    return np.log1p(sinr.min())
+
+
+def test_max_min_meets_the_bound_from_the_dual_uplink():
+    net, budgets = downlink(32, 4), np.linspace(0.1, 0.8, 8)
+    result = af.maximize_min_rate(net, group_limits(net, budgets), starts=1)
+    # Any prices merge the limits into one, whose optimum is no lower. In its dual, they are the noise.
+    channel, prices = net.channels[0].conj().T, result.multipliers[: len(budgets)]
+    bound = fairest_uplink_rate(channel, prices.repeat(4), prices @ budgets)
+    assert net.rates(result.design).min() == pytest.approx(bound, rel=1e-5)
+    assert (result.spent <= budgets * (1 + 1e-6)).all()
+
+    uplink = net.dual(af.Cost())
+    result = af.maximize_min_rate(uplink, af.total_limit(uplink, 3), starts=1)
+    assert result.objective == pytest.approx(fairest_uplink_rate(channel, np.ones(32), 3), rel=1e-5)
