@@ -31,10 +31,11 @@ OPTIONS = $(call option,out,OUT) $(call option,realizations,REALIZATIONS) $(call
 docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the docs and the notebooks
 	$(BIN)/python tools/sync_docs.py
 
-test: $(VENV)/.test $(VENV)/.lab ## pytest, then nbval on every notebook
+# One session, so that no core waits in between. Each file stays in one process, where its tests share their fixtures.
+test: $(VENV)/.test $(VENV)/.lab ## pytest, and nbval on every notebook
 	@$(BIN)/python -m compileall -q afrelay # once, and not in each of the hundreds of processes that import it
-	$(PYTEST)
-	AFRELAY_PROGRESS=0 $(PYTEST) --dist loadscope --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg notebooks
+	AFRELAY_PROGRESS=0 $(PYTEST) --dist loadfile --no-loadscope-reorder \
+	  --nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg tests notebooks
 
 lint: $(VENV)/.lint ## ruff and mypy
 	$(BIN)/ruff check .

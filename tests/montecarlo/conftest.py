@@ -1,3 +1,6 @@
+import os
+from unittest.mock import patch
+
 import pytest
 
 
@@ -5,11 +8,15 @@ import pytest
 def cluster(tmp_path_factory):
     """The address of a Dask cluster of one worker process."""
     distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        host="127.0.0.1",
-        dashboard_address=None,
-        n_workers=1,
-        threads_per_worker=2,
-        local_directory=str(tmp_path_factory.mktemp("dask")),
-    ) as started:
+    # Dask sets variables here that would slow the allocator of every later test's process.
+    with (
+        patch.dict(os.environ),
+        distributed.LocalCluster(
+            host="127.0.0.1",
+            dashboard_address=None,
+            n_workers=1,
+            threads_per_worker=2,
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as started,
+    ):
         yield started.scheduler_address

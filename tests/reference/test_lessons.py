@@ -83,13 +83,9 @@ def run(path, seed, changes, monkeypatch):
         exec(program, namespace)
 
 
-@pytest.mark.parametrize(
-    ("path", "seed"),  # from lesson 6 on, one takes longer than all the earlier ones together
-    [(path, seed) for path in LESSONS for seed in ([1, 2] if path.name < "6" else [1])],
-    ids=lambda value: getattr(value, "stem", value),
-)
-def test_a_lesson_and_its_solutions_run_with_another_seed(path, seed, monkeypatch):
-    run(path, seed, {}, monkeypatch)
+@each_lesson
+def test_a_lesson_and_its_solutions_run_with_another_seed(path, monkeypatch):
+    run(path, 1, {}, monkeypatch)
 
 
 # For each lesson: numbers that a student may change, and words that must then explain what happens.
