@@ -74,12 +74,10 @@ def other(name: str) -> Notebook:
     """The user's notebook at this path, or else the packaged one of this name."""
     if Path(name).is_file():
         return read(Path(name))
-    packaged = {path.stem: path for path in sorted(FOLDER.rglob("[!.]*.ipynb")) if path.parent.name[0] != "."}
-    for stem, path in list(packaged.items()):
-        if path.parent.name == "figures":
-            if name in (stem, stem.partition("_")[0]):
-                raise CommandError(f"{name} is a figure: use python -m afrelay figures {name}")
-            del packaged[stem]
+    paths = [path for path in sorted(FOLDER.rglob("[!.]*.ipynb")) if path.parent.name[0] != "."]
+    packaged = {path.stem: path for path in paths if path.parent.name != "figures"}
+    if any(name in (p.stem, p.stem.partition("_")[0]) for p in paths if p.parent.name == "figures"):
+        raise CommandError(f"{name} is a figure: use python -m afrelay figures {name}")
     if name not in packaged:
         raise CommandError(f"{name!r} is neither a file nor a packaged notebook ({', '.join(packaged)})")
     return read(packaged[name])

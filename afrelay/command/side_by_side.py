@@ -17,9 +17,7 @@ from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
 from afrelay.montecarlo.runner import progress_bar
 
-_CHUNK = (
-    100  # the realizations that a figure solves as one batch, unless its parameter `chunk` says otherwise
-)
+_CHUNK = 100  # the realizations in a figure's batch, unless its parameter `chunk` says otherwise
 # The system may hand Ctrl-C to any thread, but Python acts on it only when the main thread is awake.
 _WAKE_SECONDS = 0.1
 _FORMAT = "{n}/{total} figures, {elapsed} so far{postfix} "

@@ -71,9 +71,7 @@ EARLY_PROBLEMS = {"rate": {"weights", "names", "budgets"}, "power": {"rates"}, "
 
 Record = dict[str, Any]
 Reader = Callable[[str], Any]  # a field by its name; for an optional one that is absent, None
-Pool = dict[
-    Any, tuple[int, Array]
-]  # each distinct entry of a noise or a cost by its content, with its position
+Pool = dict[Any, tuple[int, Array]]  # each distinct entry of a noise or a cost, with its position
 
 
 def field_of(name: str) -> Field:

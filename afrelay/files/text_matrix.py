@@ -111,9 +111,7 @@ def _delimiter(header: Line, first: Line, rest: Iterable[Line]) -> str:
 def _rows(first: Line, rest: Iterable[Line], delimiter: str) -> Iterator[list[str]]:
     """The fields of each line, checked to be numbers in the columns of the first line."""
     pattern = split(first.text, delimiter)
-    margin = len(
-        list(takewhile(lambda field: not field, pattern))
-    )  # a sheet may leave its first columns empty
+    margin = len(list(takewhile(lambda field: not field, pattern)))  # a sheet's first columns may be empty
     point = comma = None
     comma_is_decimal = delimiter == ";"
     for line in chain([first], rest):

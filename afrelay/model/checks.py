@@ -136,12 +136,10 @@ def hermitian(value: Any, name: str, definite: bool = False) -> Array:
     if (skew > slack).any():
         raise ValueError(f"{name} must be Hermitian, but is {skew.max():.3g} from its conjugate transpose")
     array = (array + adjoint(array)) / 2
-    bound = (
-        SINGULAR * size if definite else -slack
-    )  # on the eigenvalues, which are slower to find than a root
-    if (
-        bad := ~np.isfinite(cholesky(array - bound[..., None, None] * np.eye(array.shape[-1]))).all((-1, -2))
-    ).any():
+    # A bound on the eigenvalues, which are slower to find than a root.
+    bound = SINGULAR * size if definite else -slack
+    root = cholesky(array - bound[..., None, None] * np.eye(array.shape[-1]))
+    if (bad := ~np.isfinite(root).all((-1, -2))).any():
         kind, least = "definite" if definite else "semidefinite", np.linalg.eigvalsh(array[bad]).min()
         raise ValueError(f"{name} must be positive {kind}, found the eigenvalue {least:.3g}")
     array.flags.writeable = False

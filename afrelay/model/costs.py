@@ -17,9 +17,7 @@ from afrelay.model.quantities import Cost, as_matrix
 from afrelay.model.stack import Matrices, padding, stack_cluster, stack_links
 from afrelay.model.topology import Topology
 
-MANY_ENTRIES = (
-    2**14
-)  # in a layer's diagonals; more are multiplied as a sparse matrix, as with a limit for each relay
+MANY_ENTRIES = 2**14  # in a layer's diagonals; more, as with a limit for each relay, make a sparse matrix
 
 
 class Diagonals:
