@@ -136,9 +136,10 @@ class OrderSearch:
         self.keep(index, ranks, found, self.score(found) >= self.score(self.best)[index])
 
     def finished(self, starts: int) -> "OrderSearch":
-        """Search with one start for each order. Then the order found, and the given one, get all the `starts`."""
-        if fixed_weights(self.inputs.problem) is not None:
-            self.attempt(*self.untried(self.everyone, 1))
+        """Search from one start. Then the order found, that of the weights and the given one get all the `starts`."""
+        has_weights = fixed_weights(self.inputs.problem) is not None
+        unsorted, by_weight = self.untried(self.everyone, most=int(has_weights))
+        self.attempt(unsorted, by_weight)
         self.meet_least_rates()
         active = self.everyone
         for _ in range(ROUNDS_PER_LINK * self.ranks.shape[1]):
@@ -149,6 +150,8 @@ class OrderSearch:
         if len(moved := np.flatnonzero((self.ranks != self.given).any(-1))):
             self.solve_afresh(moved, self.ranks[moved], starts)
         if starts > 1:
+            if len(unsorted) and (passed_over := (self.ranks[unsorted] != by_weight).any(-1)).any():
+                self.solve_afresh(unsorted[passed_over], by_weight[passed_over], starts)
             self.solve_afresh(self.everyone, self.given, starts)
         return self
 

@@ -169,6 +169,19 @@ def test_links_with_noises_of_their_own_are_ordered_even_at_equal_weights():
     assert np.mean(rate(net, reorder=True).objective / best) >= 0.998 > np.mean(rate(net).objective / best)
 
 
+def test_the_order_of_the_weights_gets_all_the_starts():
+    """From one start, this realization ends no higher in that order than in the given one."""
+    net = af.broadcast([[4], [4], [2, 2]]).dual(af.Cost())
+    other, limits = (
+        af.Network(net.channels, net.antennas, net.links, net.coupling.T),
+        af.hop_limits(net, [10, 20]),
+    )
+    given, best = (af.maximize_rate(each, limits, [0.8, 0.2]).objective for each in (net, other))
+    assert (
+        af.maximize_rate(net, limits, [0.8, 0.2], reorder=True).objective >= (1 - 1e-6) * best > 1.002 * given
+    )
+
+
 def test_eight_links_take_few_of_their_40320_orders(monkeypatch):
     solved, real = [], solving.batch_problem
 
