@@ -90,9 +90,7 @@ def barrier(
     everyone, status = np.arange(count), statuses(count, Status.OUT_OF_WORK)
     monitor.score_designs(everyone, state.vector)
     monitor.record_best(everyone)
-    status[stalled], status[residual < tolerance], status[failed] = (
-        Status.STALLED,
-        Status.CONVERGED,
-        Status.FAILED,
-    )
+    status[stalled] = Status.STALLED
+    status[residual < tolerance] = Status.CONVERGED
+    status[failed] = Status.FAILED
     return Outcome(monitor.best, multipliers, residual, status)

@@ -133,19 +133,16 @@ def quickly_accurate(source: str, samples: Samples, method: str) -> Claim:
     """The paper gives no number for either word. The evidence also has the stricter test of the mean."""
     errors = samples[f"objective_error/{method}"]
     step = min(QUICKLY, errors.shape[1] - 1)
-    close, mean = (
-        errors[:, step] < ACCURATELY,
-        mean_between("the mean error", errors[:, step], most=ACCURATELY, form=".1e"),
-    )
+    errors = errors[:, step]
+    close, mean = errors < ACCURATELY, mean_between("the mean error", errors, most=ACCURATELY, form=".1e")
     test = f"In {NEARLY_ALL:.0%} of the draws, the objective error at iteration {step} is under {ACCURATELY} nats"
     evidence = (
-        f"It is in {close.sum()} of {len(close)} draws, and its median is {np.median(errors[:, step]):.0e}. "
+        f"{close.sum()} of {len(close)} draws are accurate, and the median error is {np.median(errors):.0e} nats. "
         f"The earlier test {'holds' if mean.margin > 0 else 'fails'}, with {mean.evidence}."
     )
     verdict = verdict_from([1 if close.mean() >= NEARLY_ALL else -1])
-    return claim_from(
-        source, f"{names(method)} converges quickly and accurately", test, evidence, verdict, len(close)
-    )
+    claim = f"{names(method)} converges quickly and accurately"
+    return claim_from(source, claim, test, evidence, verdict, len(close))
 
 
 def gap_to_bound(source: str, bounds: Array, objectives: Array, designer: str, points: Points = ()) -> Claim:

@@ -76,13 +76,10 @@ def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) ->
         if problem.min_rates is not None:
             raise ValueError(f"baseline {method!r} does not fit: it is a design for a RateProblem")
         return lambda net, problem, start: baseline(net, problem.limits, method, problem.weights)
-    known = [
-        *TOLERANCES,
-        OUR_BARRIER,
-        *BASELINES,
-        *(name + RESTART for name in SEARCHING if name in TOLERANCES),
-    ]
-    if isinstance(method, str) and method not in known:
+    restarting = [name + RESTART for name in SEARCHING if name in TOLERANCES]
+    if isinstance(method, str) and method not in (
+        known := [*TOLERANCES, OUR_BARRIER, *BASELINES, *restarting]
+    ):
         raise ValueError(
             f"method must be a function or one of {', '.join(map(repr, known))}, found {method!r}"
         )

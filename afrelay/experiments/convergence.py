@@ -107,10 +107,8 @@ def trace(
     `settings`, `tuned`, `prices` and the suffix "+restart" are as for `compare`.
     """
     checks.integer(iterations, "iterations", 1)
-    entrants, samples = (
-        _entrants(net, cost, methods, seed, settings, tuned),
-        price_samples(prices, len(rows_of(net))),
-    )
+    entrants = _entrants(net, cost, methods, seed, settings, tuned)
+    samples = price_samples(prices, len(rows_of(net)))
     seconds = step_seconds(net, cost, methods, seed, settings, tuned=tuned)
     for method, (algorithm, problem, start, own) in entrants.items():
         run = iterate(algorithm, problem, start, iterations, 0.0, own)

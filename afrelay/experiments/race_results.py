@@ -136,10 +136,8 @@ class Comparison(Mapping[str, Array]):
         methods = methods or self.methods
         accuracy = min(self.accuracies, key=lambda accuracy: abs(np.log(accuracy / JUDGED)))
         if all(f"price/{method}" in self for method in methods):
-            label, costs = (
-                "Median cost, in passes\nover the network",
-                costs_to_reach(self, methods, accuracy, "cost"),
-            )
+            label = "Median cost, in passes\nover the network"
+            costs = costs_to_reach(self, methods, accuracy, "cost")
         else:
             seconds = costs_to_reach(self, methods, accuracy, "seconds")
             label, costs = "Median CPU time, ms", [1000 * each for each in seconds]

@@ -120,13 +120,8 @@ def plot(
         summary = f"{count} realizations" if any(medians) else f"mean of {count}, with 95% bands"
         figure.suptitle(f"{title} ({summary})", fontsize=10)
         lines = {str(line.get_label()): line for axes in panels[0] for line in axes.lines}
-        figure.legend(
-            lines.values(),
-            lines,
-            loc="outside lower center",
-            ncols=4 if len(lines) == 4 else 3,
-            handlelength=3,
-        )
+        columns = 4 if len(lines) == 4 else 3
+        figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, handlelength=3)
     return figure
 
 
@@ -176,13 +171,10 @@ def plot_race(
         never.set(ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
         never.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         # In the legend, one entry serves a method under both searches.
-        lines = [
-            line for name, line in zip(styles, means.lines, strict=True) if not (warm and name in restarting)
-        ]
-        labels = [str(line.get_label()) for line in lines]
-        figure.legend(
-            lines, labels, loc="outside lower center", ncols=2 if len(lines) == 4 else 3, handlelength=4
-        )
+        drawn = zip(styles, means.lines, strict=True)
+        lines = [line for name, line in drawn if not (warm and name in restarting)]
+        labels, count = [str(line.get_label()) for line in lines], 2 if len(lines) == 4 else 3
+        figure.legend(lines, labels, loc="outside lower center", ncols=count, handlelength=4)
         figure.align_ylabels([cost, never])
         figure.suptitle(f"{title} ({len(next(iter(costs.values())))} realizations)", fontsize=11)
     return figure
