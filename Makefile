@@ -57,7 +57,8 @@ bench: $(VENV)/.bench ## the default solver's speed, beside JAX with SLSQP and w
 	$(BIN)/python benchmarks/antennas.py
 	$(BIN)/python benchmarks/bound_speed.py
 
-bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best of many SLSQP starts
+bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best known designs and many SLSQP starts
+	$(BIN)/python benchmarks/hard.py --starts 1 0 100
 	$(BIN)/python benchmarks/quality.py
 
 tune: $(VENV)/.figures ## tune each method of Figures 3, 4 and 6 to 8 on seed 7, and measure its price
