@@ -1,34 +1,36 @@
-"""Running a method from several starts, and keeping each realization's best run."""
+"""Running a method from one list of starts, and keeping each realization's best run.
 
+What is done with a start depends only on those before it in the list, and the best score is kept. So with the same
+seed, more starts never end lower.
+"""
+
+from collections.abc import Iterator
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto import phases
-from afrelay.auto.certificate import residual_at
+from afrelay.auto.search import search
 from afrelay.auto.slopes import with_zero_bounds
-from afrelay.auto.start_list import default_starts
+from afrelay.auto.starts import Start, default_starts
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.constrained.repair import score
 from afrelay.methods import auto_alone, in_rounds, paper_start, to_the_end
-from afrelay.model.batch import put, take
+from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
-from afrelay.model.max_min import MaxMinProblem
-from afrelay.model.result import Status, equally_long
+from afrelay.model.result import equally_long
 from afrelay.primal.settings import Settings
-
-ROUNDING = 1e-10  # a relative difference between two scores that is taken for none
 
 
 class Options(NamedTuple):
-    """How a problem is solved. `maximize_rate` describes each."""
+    """How a problem is solved. `maximize_rate` describes all but `group`, the most starts that run as one batch."""
 
     method: str
     starts: int
     seed: int
     tolerance: float
-    budget: int
+    max_work: int
+    group: int
 
 
 class Best(NamedTuple):
@@ -41,60 +43,43 @@ class Best(NamedTuple):
     work: Array
 
 
-def _best_run(batched: BatchedProblem, starts: Array, options: Options, stiffness: float = 1.0) -> Best:
-    """Run the starts (S, B, n) as one batch."""
-    rivals, count, _ = starts.shape
-    many, vectors = take(batched, np.tile(np.arange(count), rivals)), np.concatenate(starts)
-    monitor = Monitor(many, vectors, options.budget)
+def _groups(batched: BatchedProblem, options: Options, initial: Array | None) -> Iterator[list[Start]]:
+    """The starts, a group at a time."""
     if options.method == "auto":
-        outcome = phases.auto(monitor, vectors, options.tolerance, rivals=rivals, stiffness=stiffness)
-        scores = score(many, many.model.forward(outcome.vector))
-        scores[np.isinf(outcome.residual)] = -np.inf  # a run that was dropped
-        keys = [-outcome.residual, scores, outcome.status == Status.CONVERGED]
+        starts = default_starts(batched, options.seed, initial)
+    else:
+        starts = (Start(paper_start(batched, options.seed, n, None if n else initial)) for n in count())
+    starts = islice(starts, options.starts)
+    while group := list(islice(starts, options.group)):
+        yield group
+
+
+def _best_of_group(
+    batched: BatchedProblem, starts: list[Start], options: Options, earlier: Best | None
+) -> Best:
+    """Run the starts as one batch, in which start s of realization b has the position s · B + b."""
+    shape, vectors = (len(starts), len(batched.bounds)), np.concatenate([start.vector for start in starts])
+    monitor = Monitor(take(batched, np.tile(np.arange(shape[1]), shape[0])), vectors, options.max_work)
+    if options.method == "auto":
+        outcome, scores = search(
+            monitor, starts, options.tolerance, None if earlier is None else earlier.score
+        )
     else:
         outcome = to_the_end(in_rounds(options.method, monitor, vectors, options.tolerance, Settings()))
-        scores, keys = monitor.score, [-outcome.residual, monitor.score]
-    best = np.lexsort(np.reshape(keys, (len(keys), rivals, count)), axis=0)[-1] * count + np.arange(count)
-    found = take((outcome, scores, monitor.iterations, monitor.history()), best)
-    return Best(*found, work=monitor.work.reshape(rivals, count).sum(0))
-
-
-def _no_worse_than_its_starts(batched: BatchedProblem, starts: Array, best: Best, options: Options) -> Best:
-    """Where a feasible start beats the result, run it again, alone and with more care, or else return it."""
-    scores = np.array([score(batched, batched.model.forward(start)) for start in starts])
-    floor = scores.max(0) - ROUNDING * np.abs(scores.max(0))
-    if not len(short := np.flatnonzero(best.score < floor)):
-        return best
-    start, part = starts[scores.argmax(0)[short], short], take(batched, short)
-    again = _best_run(part, start[None], options._replace(tolerance=options.tolerance / 30), stiffness=200)
-    vector, multipliers, residual, status = again.outcome
-    if (beaten := again.score < floor[short]).any():
-        vector[beaten] = start[beaten]
-        again.history[beaten] = batched.sign * scores.max(0)[short[beaten], None]
-        residual[beaten] = residual_at(part, start, multipliers)[beaten]
-        status[beaten & (status != Status.OUT_OF_WORK)] = Status.STALLED
-    status[residual <= options.tolerance] = Status.CONVERGED
-    again.work[:] += best.work[short]
-    best, again = equally_long([best, again])
-    put(best, short, again)
-    return best
+        scores = monitor.score
+    winner = np.lexsort((outcome.residual.reshape(shape), -scores.reshape(shape)), axis=0)[0]
+    runs = outcome, scores, monitor.iterations, monitor.history()
+    return Best(*take(runs, winner * shape[1] + np.arange(shape[1])), work=monitor.work.reshape(shape).sum(0))
 
 
 def best_of_starts(batched: BatchedProblem, options: Options, initial: Array | None = None) -> Best:
     """One method from its own starts, of which `initial` is the first."""
-    starts, seed = options.starts, options.seed
+    groups = _groups(batched, options, initial)
+    best = _best_of_group(batched, next(groups), options, None)
+    for starts in groups:
+        best, new = equally_long([best, _best_of_group(batched, starts, options, best)])
+        best = choose(new.score > best.score, new, best)._replace(work=best.work + new.work)
     if options.method != "auto":
-        listed = [paper_start(batched, seed, n, None if n else initial) for n in range(starts)]
-        return _best_run(batched, np.array(listed), options)
-    vectors = default_starts(batched, seed, starts, initial)
-    best = _best_run(batched, vectors, options)
-    if starts > 1:
-        if batched.limits and len(stuck := np.flatnonzero(best.outcome.status == Status.INFEASIBLE)):
-            # The design with the largest share of the targets may meet them after all.
-            part = take(batched, stuck)
-            ample = 1000 * part.model.forward(best.outcome.vector[stuck]).spent[:, -1]
-            fairest = best_of_starts(part.restated(MaxMinProblem([]), part.targets, ample), options)
-            vectors[-1, stuck], best.work[stuck] = fairest.outcome.vector, best.work[stuck] + fairest.work
-        best = _no_worse_than_its_starts(batched, vectors, best, options)
+        return best
     multipliers = with_zero_bounds(batched, best.outcome, options.tolerance, auto_alone)
     return best._replace(outcome=best.outcome._replace(multipliers=multipliers))

@@ -1,20 +1,20 @@
 """Running a method by name on one chunk of realizations."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from afrelay.auto import phases
-from afrelay.auto.starts import INTERIOR, given_start, made_interior, numbered_start, random_start
+from afrelay.auto.starts import given_start, guess
 from afrelay.constrained import barrier, lldm
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
+from afrelay.constrained.start import made_interior, random_beams, scaled_to_constraints
 from afrelay.model import checks
-from afrelay.model.batch import choose, take
 from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.problem import LagrangianProblem, Problem, costs_of, fixed_weights
-from afrelay.model.result import Status
 from afrelay.primal.algorithms import ALGORITHMS, unmet_condition
 from afrelay.primal.settings import Settings
 
@@ -53,31 +53,29 @@ def require_fit(method: str, net: Network, problem: Problem) -> None:
 
 
 def auto_from(
-    batched: BatchedProblem, start: Array, tolerance: float = phases.TOLERANCE, budget: int = phases.BUDGET
+    batched: BatchedProblem,
+    start: Array,
+    tolerance: float = phases.TOLERANCE,
+    max_work: int = phases.MAX_WORK,
 ) -> Outcome:
     """The default solver from one start."""
-    return phases.auto(Monitor(batched, start, budget), start, tolerance)
+    return phases.auto(Monitor(batched, start, max_work), start, tolerance)
 
 
 def auto_alone(batched: BatchedProblem, seed: int = 0) -> Outcome:
-    """The default solver from the structured guess."""
-    return auto_from(batched, numbered_start(batched, seed, 0))
+    """The default solver from its guess."""
+    return auto_from(batched, guess(batched, seed))
 
 
 def paper_start(batched: BatchedProblem, seed: int, number: int, given: Array | None = None) -> Array:
-    """The start of LLDM and the barrier: random beams, or `given` ones, at strictly feasible powers.
-
-    If those beams cannot meet the targets of P2 at any power, the default solver supplies some that can.
-    """
-    start = random_start(batched, seed, number + 1) if given is None else given_start(batched, given, seed)
-    start, inside = made_interior(batched, start)
-    for margin in (INTERIOR, 0.999):
-        if batched.has_targets and len(stuck := np.flatnonzero(~inside)):
-            part = take(batched, stuck)
-            found = auto_alone(part._replace(bounds=part.bounds / margin), seed)
-            inside[stuck] = found.status == Status.CONVERGED
-            start[stuck] = choose(inside[stuck], found.vector, start[stuck])
-    return start
+    """The start of LLDM and the barrier: random beams, or `given` ones, at strictly feasible powers."""
+    if given is None:
+        start = batched.model.layout.pack(
+            scaled_to_constraints(batched, random_beams(batched, seed, number + 1))
+        )
+    else:
+        start = given_start(batched, given, seed)
+    return made_interior(batched, start, partial(auto_alone, seed=seed))
 
 
 def in_rounds(

@@ -60,16 +60,17 @@ def maximize_rate(
         method: `"auto"`, our own solver; the paper's `"lldm-pwf"`, `"lldm-pwfi"`, `"lldm-pwf3"` or
             `"lldm-ga"`; or a reconstruction of its baseline: `"barrier"`, which steps the sources and the relays
             in turn, or `"barrier-joint"`, which steps them together.
-        starts: How many starting designs to try. The default is 12 for `auto`, which soon drops all but the best,
-            and 1 for the other methods or with `initial`.
+        starts: How many starting designs to try. With the same seed, more never end lower. For `auto` the default
+            is 24 in P1, 36 in the other problems, and 5 in those that are convex. It is 1 for the other methods.
         min_rates: The least rate in nats: one for all links, or `(..., links)`. Where they cannot be met within
             the limits, the status is `Status.INFEASIBLE`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective
             within about a relative 1e-6 of its local optimum, and 0.01 for the others.
         seed: Chooses the random starts.
-        initial: A design to use as the first start. It is nudged by 0.1%, so that silent links can become active.
-        max_work: The most passes over the network for one start. The default is 20,000 for `auto`, and
-            5,000 for the others.
+        initial: A design to use as the first start, and as the only one unless `starts` is given. It is nudged by
+            0.1%, so that silent links can become active.
+        max_work: The most passes over the network for one start. The default is 20,000 for `auto`, and 5,000 for
+            the other methods, which finish the iteration in which they reach it.
         reorder: In a BC with dirty-paper coding or a MAC with cancellation, also choose the order for each
             realization, from the weights or the multipliers. The result is never worse than in the given order,
             and its `network` has the coupling that was used, `(..., links, links)`.
@@ -151,7 +152,8 @@ def maximize_utility(
 
     The utility is any smooth NumPy function of the rates in nats, `(..., links)`, and of the total power sent,
     `(...)`. It is called on batches of the solver's choosing, and needs no derivative. It may be negative, and −∞ at
-    a zero rate: proportional fairness is `lambda rates, power: np.log(rates).sum(-1)`.
+    a zero rate: proportional fairness is `lambda rates, power: np.log(rates).sum(-1)`. It need not be defined below
+    the `min_rates`. If rounding hides its slopes, as a large constant in it may, the status is `Status.ROUNDING`.
     The least rate is not smooth: use `maximize_min_rate`. The other arguments are those of `maximize_rate`.
     """
     problem = UtilityProblem(utility, limits, min_rates)

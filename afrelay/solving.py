@@ -6,12 +6,12 @@ import numpy as np
 
 from afrelay.auto import phases
 from afrelay.auto.order import best_order
-from afrelay.auto.start_list import TEXTBOOK_STARTS
+from afrelay.auto.starts import default_count
 from afrelay.best_start import Options, best_of_starts
 from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.methods import TOLERANCES, require_fit
 from afrelay.model import checks
-from afrelay.model.batch import Realizations
+from afrelay.model.batch import CHUNK_ENTRIES, Realizations
 from afrelay.model.network import Network, entries_of, topology_of, with_coupling
 from afrelay.model.ordering import lacks_order
 from afrelay.model.problem import Problem, checked, costs_of, problem_rows
@@ -19,13 +19,11 @@ from afrelay.model.quantities import Design
 from afrelay.model.result import Inputs, Result, Solved, assemble
 from afrelay.model.span import with_narrow_destinations
 from afrelay.model.stack import check_design, stack_design, unstack_point
-from afrelay.model.topology import MAX_ENTRIES
 from afrelay.status_line import status_line
 
-STARTS = 12  # of the default solver; docs/solver.md has the measurements
-BUDGET = 5000  # of work, for LLDM and the barrier
+MAX_WORK = 5000  # of LLDM and the barrier
 MAX_STARTS = 1000
-STARTS_PER_SURVIVOR = 6  # most of the default solver's starts are soon dropped, so its chunks may hold more
+SEARCH_CHUNKS = 6  # a batch of starts may be this many chunks large, since most of its runs soon leave it
 
 
 def rows_to_solve(net: Network, problem: Problem, initial: Design | None) -> Realizations:
@@ -48,7 +46,7 @@ def _solve_chunk(
         design=unstack_point(forward.point, topology),
         rates=forward.rates,
         spent=forward.spent[:, : batched.limits or 1],
-        objective=batched.evaluate(forward)[0],
+        objective=problem.objective(batched.weights, forward.rates, forward.spent[:, -1]),
         status=outcome.status,
         residual=outcome.residual,
         iterations=iterations,
@@ -80,22 +78,20 @@ def solve(
         raise ValueError(f"reorder=True does not fit: {reason}")
     wide, net = net, with_narrow_destinations(net)
     entries = entries_of(net, costs_of(problem), full_matrices=method != "auto")
-    most = min(MAX_STARTS, MAX_ENTRIES // entries)  # a realization's starts share one batch
     if starts is None:
-        starts = (
-            min(STARTS, max(most // 16, TEXTBOOK_STARTS), most) if method == "auto" and initial is None else 1
-        )
-    if checks.integer(starts, "starts", 1) > most:
-        raise ValueError(f"starts must be at most {most} for this network, found {starts}")
-    default_budget = phases.BUDGET if method == "auto" else BUDGET
-    budget = default_budget if max_work is None else checks.integer(max_work, "max_work", 1)
+        starts = default_count(topology_of(net), problem) if method == "auto" and initial is None else 1
+    if checks.integer(starts, "starts", 1) > MAX_STARTS:
+        raise ValueError(f"starts must be at most {MAX_STARTS}, found {starts}")
+    group = max(SEARCH_CHUNKS * CHUNK_ENTRIES // entries, 1)
+    default_work = phases.MAX_WORK if method == "auto" else MAX_WORK
+    max_work = default_work if max_work is None else checks.integer(max_work, "max_work", 1)
     tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
     rows = rows_to_solve(net, problem, initial)
 
     def run(inputs: Inputs, count: int) -> list[Solved]:
         (net, problem, given), rows = inputs, rows_to_solve(*inputs)
-        held = -(-count // STARTS_PER_SURVIVOR) if method == "auto" else count
-        options, chunks = Options(method, count, seed, tolerance, budget), rows.chunks(entries * held)
+        options = Options(method, count, seed, tolerance, max_work, group)
+        chunks = rows.chunks(entries * -(-min(count, group) // SEARCH_CHUNKS))
         return [_solve_chunk(net, problem, chunk, options, given) for chunk in line.counting(chunks)]
 
     with status_line(method, checks.flag(progress, "progress")) as line:

@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 from afrelay.auto.augmented import scaled_gradient
 from afrelay.auto.certificate import scaled_variables
 from afrelay.auto.scaling import forward_at
-from afrelay.auto.starts import scaled_to_constraints
 from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
 from afrelay.constrained.repair import repaired
+from afrelay.constrained.start import scaled_to_constraints
 from afrelay.model.batch import take
 from afrelay.model.network import topology_of
 from afrelay.model.problem import problem_rows

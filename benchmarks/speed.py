@@ -20,7 +20,6 @@ from typing import Any
 import numpy as np
 import peers
 import problems
-import released_speed
 import surface
 
 import afrelay as af
@@ -162,7 +161,6 @@ def at_scale() -> None:
 TABLES = {
     "peers": against_peers,
     "equal-quality": at_equal_quality,
-    "release": released_speed.main,
     "problems": other_problems,
     "scale": at_scale,
     "surface": surface.main,

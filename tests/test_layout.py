@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-from collections import Counter
 from importlib import import_module
 from inspect import getsourcefile, ismodule, unwrap
 from pathlib import Path
@@ -40,11 +39,6 @@ def test_each_folder_imports_only_from_those_before_it():
             top, folder, *_ = f"{module}.{name}".split(".")
             assert top != "afrelay" or folder not in ORDER or folder in allowed, (path, module)
             assert top not in ("matplotlib", "papermill") or ORDER.index(own) >= ORDER.index("plots"), path
-
-
-def test_no_two_modules_share_a_name():
-    names = Counter(path.stem for path in MODULES if path.stem != "__init__")
-    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_model_reads_private_members():

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.auto.hops import Alignment, Hop, Modes, Separation
-from afrelay.auto.starts import matched_beams, scaled_to_constraints
+from afrelay.auto.matched_modes import matched_beams
 from afrelay.constrained.batched import BatchedProblem
+from afrelay.constrained.start import scaled_to_constraints
 from afrelay.duality.equivalence import end_to_end_channels, noise_terms
 from afrelay.model.linalg import Array, adjoint, inner, ratio, row_power, svd, whitener
 from afrelay.model.span import source_basis

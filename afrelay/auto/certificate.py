@@ -55,14 +55,23 @@ def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, bind
     return forward.point
 
 
-def certify(problem: BatchedProblem, point: Point, elasticities: Array) -> Certificate:
-    """The certificate of a point, after it is put on its binding constraints."""
+def certify(problem: BatchedProblem, point: Point, elasticities: Array, tolerance: Array) -> Certificate:
+    """The certificate of a point, after it is put on its binding constraints.
+
+    Where the problem is badly conditioned, even that small move spoils the gradient. A point that is feasible and
+    within the tolerance as it stands is then left there.
+    """
     if problem.limits and problem.has_targets:
         exact = _projected(problem, *scaled_variables(problem, point), elasticities > 0)
     else:
         exact = onto_constraints(problem, point, elasticities > 0)
-    point = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
-    return _measured(problem, point, elasticities)
+    exact = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
+    found = _measured(problem, exact, elasticities)
+    spoiled = (found.residual > tolerance) & feasible(problem, ForwardPass(problem.model, point))
+    if not spoiled.any():
+        return found
+    as_it_stands = _measured(problem, point, elasticities)
+    return choose(spoiled & (as_it_stands.residual <= tolerance), as_it_stands, found)
 
 
 def residual_at(problem: BatchedProblem, vector: Array, multipliers: Array) -> Array:
@@ -71,7 +80,7 @@ def residual_at(problem: BatchedProblem, vector: Array, multipliers: Array) -> A
     elasticities = (
         multipliers * problem.bounds_at(problem.evaluate(forward)[0]) / problem.unit(forward)[:, None]
     )
-    return _measured(problem, forward.point, elasticities).residual
+    return np.maximum(_measured(problem, forward.point, elasticities).residual, problem.slope_error(forward))
 
 
 def _measured(problem: BatchedProblem, point: Point, elasticities: Array) -> Certificate:

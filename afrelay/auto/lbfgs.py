@@ -13,7 +13,8 @@ class Memory(NamedTuple):
     """The last m steps s and gradient changes y, in a ring. An empty slot holds zeros.
 
     The two-loop recursion is two triangular solves with R, whose entries are sᵢ · yⱼ for i no later than j.
-    Keeping R⁻¹ up to date makes it a few matrix-vector products, however long the memory.
+    Keeping R⁻¹ up to date makes it a few matrix-vector products, however long the memory. This is the compact form
+    of Byrd, Nocedal and Schnabel (1994), which is in Nocedal and Wright, Numerical Optimization, §7.2.
     """
 
     steps: Array  # (B, m, n)

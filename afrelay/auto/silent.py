@@ -82,7 +82,7 @@ def activate_streams(
     variables: Point,
     weights: Array,
     prices: Array,
-    tolerance: float,
+    tolerance: Array,
 ) -> tuple[Point, Any]:
     """The design with a weak stream added to each link that breaks (44), and the realizations that have one.
 
@@ -91,7 +91,7 @@ def activate_streams(
     point, preconditioner = scaling.point(variables), scaling.left[0]
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
     size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else np.ones(weights.shape)
-    needed = max(10 * tolerance, LEAST_GAIN) / size
+    needed = np.maximum(10 * tolerance, LEAST_GAIN)[:, None] / size
     basis = cheapest_directions(problem, prices, preconditioner.forward, needed[..., None, None])
     views = link_views(problem, point, weights, prices, preconditioner.times(basis))
     gains, beams = eigen(views.covariance_gradient(weights))

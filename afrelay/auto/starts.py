@@ -1,178 +1,202 @@
-"""Starting designs."""
+"""The default solver's list of starts: a guess, the textbook designs, and then random designs without end.
+
+Good optima differ in which links, streams and relay modes are on, so the random designs have very uneven powers.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.auto.candidates import relays_can_separate
+from afrelay.auto.matched_modes import matched_beams
 from afrelay.auto.scaling import scale_around
-from afrelay.constrained.batched import BatchedProblem, feasible
-from afrelay.constrained.preconditioner import Preconditioner
-from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
-from afrelay.duality.equivalence import paths
+from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
+from afrelay.constrained.batched import BatchedProblem
+from afrelay.constrained.repair import onto_limits, score
+from afrelay.constrained.start import level_for_targets, random_beams, scaled_to_constraints
 from afrelay.model.batch import choose
-from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array, adjoint, inner, inverse, layer_norm, pad, ratio, svd, whitener
-from afrelay.model.signal_model import ForwardPass, SignalModel
+from afrelay.model.linalg import Array, adjoint, inner, layer_norm, pad, ratio, svd
+from afrelay.model.max_min import MaxMinProblem
+from afrelay.model.problem import PowerProblem, Problem, RateProblem, fixed_weights
+from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
-from afrelay.model.start import random_point, scale_layer, spend_evenly
+from afrelay.model.topology import Topology
 
-QUIET = 0.1  # the amplitude of a link that a start turns down
-INTERIOR = 0.9  # the paper's methods start with this much of each budget, or its inverse times each target
-
-
-def _without_interference(model: SignalModel) -> SignalModel:
-    relay_noise = np.arange(model.disturbs.shape[-1]) >= len(model.topology.links) * model.layout.streams
-    return model._replace(disturbs=model.disturbs[:1] * relay_noise)
-
-
-def level_for_targets(problem: BatchedProblem, point: Point) -> Point:
-    """Powers at which the links would meet their targets but for each other, with the layers spending alike."""
-    model, wanted, prices = problem.model, problem.wanted(), problem.typical_prices()
-    quiet = _without_interference(model)
-    # Begin where the first hop has a signal-to-noise ratio of one.
-    if point.precoders:
-        blocks = model.topology.blocks[1]
-        first = blocks.times(blocks.map(inverse, model.noise_roots[0])[:, None], model.first)
-    else:
-        first = model.onward[0][:, None] @ model.first
-    channels = [first] if model.direct is None else [first, model.direct]
-    snr = np.sum([(np.abs(h @ point.factors) ** 2).sum((1, 2, 3)) for h in channels], axis=0)
-    amount = ratio(inner(prices, model.spent_by_layer(point)[0]), snr, otherwise=1)
-    for _ in range(6):
-        point = spend_evenly(model, point, amount, prices)
-        rates = ForwardPass(quiet, point).rates
-        needed, got = (
-            np.log(np.expm1(np.minimum(r / model.layout.streams, 200))) for r in (problem.targets, rates)
-        )
-        usable = wanted & (rates > 0)
-        weights = problem.targets * usable
-        gap = ratio(inner(weights, np.where(usable, needed - got, 0)), weights.sum(-1))
-        amount = amount * np.exp(gap / np.where(got.max(-1) > 0, 1, model.topology.hops))
-    return onto_targets(problem._replace(model=quiet), spend_evenly(model, point, amount, prices))
+# The default numbers of starts. docs/solver.md has the measurements.
+STARTS_FOR_P1 = 24
+STARTS = 36  # the textbook designs are made for P1, so the other problems rely more on random ones
+THROUGH_BASELINES = 1 + len(BASELINES)  # this many starts hold every baseline
+GUESS_NUDGE, INITIAL_NUDGE = 0.02, 1e-3  # the amplitudes of random beams that break symmetries and wake zeros
+SHARE = 0.2  # the amplitude with which the guess is added to a design that leaves something silent
+NO_RATE = 1e-6  # a user's design with this share of the guess's rate is taken to carry none
+LEVELS = 10 ** -np.arange(0, 8.1, 0.5)  # the shares of the budgets that are tried for a utility
 
 
-def scaled_to_constraints(problem: BatchedProblem, beams: Point) -> Point:
-    """Beams of any size as a design of the right power: on the limits of P1, or near the targets of P2."""
-    model = problem.model
-    point = Point.of(p.times(part) for p, part in zip(problem.preconditioners, beams.layers, strict=True))
-    if problem.sign < 0:
-        return level_for_targets(problem, point)
-    for layer in range(model.topology.hops):  # first alone, so that the layers share a common limit evenly
-        load = ratio(model.spent_by_layer(point)[layer, :, : problem.limits], problem.budgets).max(
-            -1, keepdims=True
-        )
-        point = scale_layer(point, layer, ratio(1.0, load))
-    return onto_limits(problem, point)
+class Start(NamedTuple):
+    """Where a run begins."""
+
+    vector: Array  # (B, n)
+    stiffness: float = 1  # multiplies its first penalties, so that it stays near this design for longer
+    max_min_first: bool = False  # whether it is first made as fair as it can be, which keeps every link on
 
 
-def _unit(matrix: Array) -> Array:
-    return ratio(matrix, np.linalg.norm(matrix, axis=(-1, -2), keepdims=True))
+class RandomKind(NamedTuple):
+    """A kind of random start: the standard deviations of its powers, in dB, and its stiffness under least rates."""
+
+    links: float
+    streams: float
+    relay_antennas: float
+    stiffness: float = 1
 
 
-def _matching_relays(blocks: Blocks, into: Array, out_of: Array) -> Array:
-    """A cluster's precoder (B, n, m), from the channels into it (B, n, columns) and out of it (B, rows, n).
-
-    V U† would send the strongest modes U that it hears along the strongest V that lead onward. Each relay takes the
-    unitary matrix nearest to its block of that, so that the relays' signals add up in phase.
-    """
-
-    def nearest_unitary(matrix: Array) -> Array:
-        left, _, right = svd(matrix)
-        return left @ adjoint(right)
-
-    count = min(*into.shape[1:], out_of.shape[1])
-    heard, onward = (
-        (modes * (gains > 1e-12 * gains[:, :1])[:, None])[..., :count]
-        for modes, gains, _ in (svd(into), svd(adjoint(out_of)))
-    )
-    return blocks.each(nearest_unitary, blocks.outer(onward, heard))
+EVEN = RandomKind(links=0, streams=3, relay_antennas=0)
+RANDOM_KINDS = RandomKind(20, 9, 4), EVEN, RandomKind(0, 9, 9), RandomKind(9, 6, 4, stiffness=20)
 
 
-def matched_beams(problem: BatchedProblem) -> Point:
-    """The structured guess. Each relay sends the strongest modes that it hears along the strongest that lead
-    onward, as is optimal for one link, and each source uses the strongest modes of its end-to-end channel.
-    """
-    network, wanted = problem.network, problem.wanted()[..., None, None]
-    whiten = whitener(network.noise.links)
-    last = whiten @ network.last
-
-    def shape(channel: Array, preconditioner: Preconditioner) -> Array:
-        return adjoint(preconditioner.times_adjoint(adjoint(channel)))
-
-    first = shape(network.first, problem.preconditioners[0])
-    between = [shape(h, p) for h, p in zip(network.middle, problem.preconditioners[1:], strict=False)]
-    incoming = [first.swapaxes(1, 2).reshape(len(first), first.shape[2], -1), *between]
-    outgoing = [*network.middle, (last * wanted).reshape(len(last), -1, last.shape[-1])]
-    relays = zip(problem.preconditioners[1:], incoming, outgoing, strict=False)
-    precoders = [_matching_relays(p.blocks, into, shape(out_of, p)) for p, into, out_of in relays]
-    real = [_unit(p.times(f)) for p, f in zip(problem.preconditioners[1:], precoders, strict=True)]
-    own = (paths(network._replace(last=last), real)[0] if real else last) @ first
-    if network.direct is not None:  # the two paths in phase, and counted alike
-        direct = shape(whiten @ np.einsum("bllrt->blrt", network.direct), problem.preconditioners[0])
-        turn = np.exp(1j * np.angle((own.conj() * direct).sum((1, 2, 3))))[:, None, None]
-        precoders[-1:] = [turn * precoder for precoder in precoders[-1:]]
-        own = _unit(own) * turn[:, None] + _unit(direct)
-    return Point(pad(svd(own)[2], first.shape[-1], problem.model.layout.streams), precoders)
-
-
-def random_beams(problem: BatchedProblem, seed: int, number: int) -> Point:
-    """The same random beams and precoders for every realization."""
-    model = problem.model
-    return random_point(model.topology, model.layout.streams, seed, number, len(problem.bounds))
-
-
-def blend(point: Point, other: Point, share: float) -> Point:
-    """Each layer at unit norm, plus this share of the other point's."""
-    layers = zip(point.layers, other.layers, strict=True)
+def _nudged(problem: BatchedProblem, point: Point, seed: int, share: float) -> Point:
+    """Each layer at unit norm, plus this share of random beams."""
+    layers = zip(point.layers, random_beams(problem, seed, 0).layers, strict=True)
     return Point.of(ratio(a, layer_norm(a)) + share * ratio(b, layer_norm(b)) for a, b in layers)
 
 
-def random_start(problem: BatchedProblem, seed: int, number: int) -> Array:
-    """Random beams that favor no link or stream."""
-    return problem.model.layout.pack(scaled_to_constraints(problem, random_beams(problem, seed, number)))
-
-
-def _favor(problem: BatchedProblem, point: Point, seed: int, number: int) -> Array:
-    """Amplitudes (B, L, 1, d) that turn some streams down, since good optima often silence links or streams.
-
-    Each start keeps one link in turn, from the one that does best alone down, and others at random.
-    """
-    batch, links, _, streams = point.factors.shape
-    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2, number)))
-    uneven = np.exp(generator.standard_normal((links, 1, streams)))
-    if problem.has_targets:
-        return uneven / uneven.max(-1, keepdims=True)
-    merit = problem.weights * ForwardPass(_without_interference(problem.model), point).rates
-    rank = np.argsort(np.argsort(-merit, kind="stable"))
-    kept = (np.arange(links) == (number - 2) % links) | (generator.random(links) < 0.5)
-    kept = kept[rank] | ~(kept[rank] & (merit > 0)).any(-1, keepdims=True)
-    return np.where(kept, 1, QUIET).reshape(batch, links, 1, 1) * uneven / uneven.max(-1, keepdims=True)
-
-
-def numbered_start(problem: BatchedProblem, seed: int, number: int) -> Array:
-    """The default solver's starts. Number 0 is the structured guess, with a little randomness to break symmetries."""
-    beams, pack = random_beams(problem, seed, number), problem.model.layout.pack
-    if number == 0:
-        beams = blend(matched_beams(problem), beams, 0.02)
-        return pack(scaled_to_constraints(problem, beams))
-    point = scaled_to_constraints(problem, beams)
-    return pack(point._replace(factors=point.factors * _favor(problem, point, seed, number)))
+def guess(problem: BatchedProblem, seed: int) -> Array:
+    """Matched modes, at the right power."""
+    beams = _nudged(problem, matched_beams(problem), seed, GUESS_NUDGE)
+    return problem.model.layout.pack(scaled_to_constraints(problem, beams))
 
 
 def given_start(problem: BatchedProblem, initial: Array, seed: int) -> Array:
-    """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the structured guess."""
-    layout, guess = problem.model.layout, numbered_start(problem, seed, 0)
+    """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the guess."""
+    layout, guessed = problem.model.layout, guess(problem, seed)
     point = layout.unpack(initial)
     if problem.model.topology.has_direct:  # there may be a rate with a silent cluster, which could not grow
-        pairs = zip(point.precoders, layout.unpack(guess).precoders, strict=True)
-        point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, QUIET * g) for f, g in pairs])
+        pairs = zip(point.precoders, layout.unpack(guessed).precoders, strict=True)
+        point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, SHARE * g) for f, g in pairs])
     scaling, variables = scale_around(problem, point)
-    nudged = layout.pack(scaling.point(blend(variables, random_beams(problem, seed, 0), 1e-3)))
-    rates, usual = (problem.model.forward(vector).rates * problem.wanted() for vector in (nudged, guess))
-    return choose(rates.sum(-1) > 1e-6 * usual.sum(-1), nudged, guess)
+    nudged = layout.pack(scaling.point(_nudged(problem, variables, seed, INITIAL_NUDGE)))
+    rates, usual = (problem.model.forward(vector).rates * problem.wanted() for vector in (nudged, guessed))
+    return choose(rates.sum(-1) > NO_RATE * usual.sum(-1), nudged, guessed)
 
 
-def made_interior(problem: BatchedProblem, vector: Array) -> tuple[Array, Array]:
-    """The design repaired for bounds that are a little tighter, and whether that left it strictly feasible."""
-    tighter, layout = problem._replace(bounds=problem.bounds * INTERIOR**problem.senses), problem.model.layout
-    point = onto_constraints(tighter, layout.unpack(vector), binding=False)
-    inside = feasible(tighter, ForwardPass(problem.model, point))
-    return choose(inside, layout.pack(point), vector), inside
+def _as_rate_problem(problem: BatchedProblem, guessed: Point) -> tuple[BatchedProblem, Point]:
+    """P1 at the power that this problem is likely to use, for the textbook designs; and the guess at that power."""
+    model = problem.model
+    if not problem.definition.positive:  # a utility may be best far under the limits
+        lowered = (onto_limits(problem._replace(bounds=level * problem.bounds), guessed) for level in LEVELS)
+        best = np.argmax([problem.evaluate(ForwardPass(model, point))[0] for point in lowered], axis=0)
+        problem = problem._replace(bounds=LEVELS[best, None] * problem.bounds)
+        guessed = onto_limits(problem, guessed)
+    # Each layer gets an even share of a budget, so one that should not bind needs room for the largest in all.
+    own = ForwardPass(model, guessed).spent[:, -1] * (1 if problem.sign < 0 else model.topology.hops)
+    weights = np.where(problem.weights > 0, problem.weights, problem.wanted())
+    return problem.restated(RateProblem([]), weights, own), guessed
+
+
+class StartList:
+    """The starts for realizations with one coupling."""
+
+    def __init__(self, problem: BatchedProblem, seed: int) -> None:
+        self.problem, self.seed, self.layout = problem, seed, problem.model.layout
+        self.topology, self.guess = problem.model.topology, guess(problem, seed)
+        self.rate_problem, self.guess_at_level = _as_rate_problem(problem, self.layout.unpack(self.guess))
+        self.textbook, self.random_numbers = Textbook(self.rate_problem), count()
+
+    def __iter__(self) -> Iterator[Start]:
+        textbook, has_targets = self.textbook, self.problem.has_targets
+        yield Start(self.first())
+        for name in ("zero-forcing", "mmse", "svd"):
+            fits = not unmet_condition(name, self.topology)
+            yield Start(self.adapted(BASELINES[name](textbook)) if fits else self.random(EVEN))
+        yield Start(self.adapted(self._with_fewer_streams(textbook.naive())))
+        yield Start(self.adapted(textbook.with_more_streams(1)))
+        yield Start(self.adapted(textbook.every_link()))
+        yield Start(self.random(EVEN), max_min_first=True)
+        for turn in count():
+            for kind in RANDOM_KINDS:
+                yield Start(self.random(kind), kind.stiffness if has_targets else 1)
+            if textbook.aligns:  # there are several ways to align, and random designs seldom find one
+                yield Start(self.adapted(textbook.every_link(random_beams(self.problem, self.seed, turn))))
+
+    def first(self) -> Array:
+        """The start that does best alone: in a P1 whose links compete, a quick choice of users, and else the guess.
+
+        A choice of users cannot foresee what relays gain together, or links that do not disturb each other.
+        """
+        topology = self.topology
+        all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
+        several_relays = topology.clusters and not relays_can_separate(topology)
+        if fixed_weights(self.problem.definition) is None or not all_disturb or several_relays:
+            return self.guess
+        chosen = Textbook(self.rate_problem, quick=True).with_more_streams(0)
+        return self._or_guess(self._plus_guess(chosen, self.problem.wanted()))
+
+    def random(self, kind: RandomKind) -> Array:
+        """Random beams and relays, whose powers are then turned down by random factors."""
+        problem, number = self.problem, next(self.random_numbers)
+        generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number)))
+
+        def amplitudes(decibels: float, *shape: int) -> Array:
+            levels = decibels * generator.standard_normal(shape)
+            return 10 ** ((levels - levels.max(-1, keepdims=True)) / 20)
+
+        level = problem if problem.sign < 0 else self.rate_problem
+        # A source with many antennas would otherwise send nearly all its power where nobody hears it.
+        beams, heard = random_beams(problem, self.seed, number), self.textbook.streams.basis
+        beams = beams._replace(factors=heard @ (adjoint(heard) @ beams.factors))
+        factors, precoders = scaled_to_constraints(level, beams)
+        _, links, _, streams = factors.shape
+        factors = factors * amplitudes(kind.links, links)[:, None, None]
+        factors = factors * amplitudes(kind.streams, links, 1, streams)
+        precoders = [f * amplitudes(kind.relay_antennas, f.shape[1])[:, None] for f in precoders]
+        return self.layout.pack(Point(factors, precoders))
+
+    def adapted(self, design: Point) -> Array:
+        """A design for P1 as a start for this problem. Its silent links join in, unless it scores higher without."""
+        problem, silent = self.problem, self.problem.wanted() & ~design.factors.any((-1, -2))
+        joined = self._plus_guess(design, silent)
+        if problem.sign < 0:
+            joined = level_for_targets(problem, joined)
+        else:
+            joined = onto_limits(self.rate_problem, joined, binding=False)
+        as_it_is, with_all = (score(problem, ForwardPass(problem.model, point)) for point in (design, joined))
+        return self._or_guess(choose(as_it_is > with_all, design, joined))
+
+    def _or_guess(self, point: Point) -> Array:
+        """The guess stands in for a design that carries nothing."""
+        rates = ForwardPass(self.problem.model, point).rates
+        return choose(inner(self.rate_problem.weights, rates) > 0, self.layout.pack(point), self.guess)
+
+    def _plus_guess(self, point: Point, links: Array) -> Point:
+        """The point with a share of the guess added to these links (B, L), and then to the relays too."""
+        guessed, relays = self.guess_at_level, SHARE * links.max(-1).reshape(-1, 1, 1)
+        precoders = [
+            own + relays * added for own, added in zip(point.precoders, guessed.precoders, strict=True)
+        ]
+        return Point(point.factors + SHARE * links[..., None, None] * guessed.factors, precoders)
+
+    def _with_fewer_streams(self, point: Point) -> Point:
+        """The point without what a link sends but its receiver cannot hear. No rate falls, and nothing costs more."""
+        heard, columns = svd(self.problem.model.own_signals(point))[2], point.factors.shape[-1]
+        return point._replace(factors=point.factors @ pad(heard, columns, self.layout.streams))
+
+
+def default_count(topology: Topology, problem: Problem) -> int:
+    """The number of starts. With no relay and one antenna at each destination, P2 and max-min are second-order cone
+    programs (Wiesel, Eldar and Shamai, 2006). They have one optimum, so random starts can add nothing.
+    """
+    scalar_receivers = topology.hops == 1 and max(topology.rx) == 1
+    if scalar_receivers and problem.kind in (PowerProblem.kind, MaxMinProblem.kind):
+        return THROUGH_BASELINES
+    return STARTS if fixed_weights(problem) is None else STARTS_FOR_P1
+
+
+def default_starts(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
+    """Every start in turn, after `initial` if there is one."""
+    if initial is not None:
+        yield Start(given_start(problem, initial, seed))
+    indices, parts = zip(*by_coupling(problem), strict=True)
+    places = np.argsort(np.concatenate(indices))
+    for starts in zip(*(StartList(part, seed) for part in parts), strict=True):
+        yield starts[0]._replace(vector=np.concatenate([start.vector for start in starts])[places])

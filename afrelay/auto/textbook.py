@@ -8,10 +8,10 @@ import numpy as np
 from afrelay.auto.candidates import CandidateStreams, end_to_end, own_modes, relays_can_separate, streams_of
 from afrelay.auto.hops import Alignment
 from afrelay.auto.selection import KEPT, Plan, beams_of, best_sets, plan, search
-from afrelay.auto.starts import scaled_to_constraints
 from afrelay.auto.water_filling import water_fill, water_filled
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import score
+from afrelay.constrained.start import scaled_to_constraints
 from afrelay.model.batch import take
 from afrelay.model.linalg import Array, pad, ratio, row_power
 from afrelay.model.signal_model import ForwardPass
@@ -148,19 +148,21 @@ class Textbook:
         choice = np.concatenate(np.take_along_axis(sets[:, :tried], size[:, None, :, None], 0))
         return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
 
-    def every_link(self, count: int, zero_forcing: bool, begin: Point | None = None) -> Point:
-        """The design with up to this many streams in each link, as far as the relays can carry them.
+    def every_link(self, begin: Point | None = None) -> Point:
+        """MMSE with half of each link's streams, as far as interference alignment and the relays have room for them.
 
         There are several ways to align interference, and the beams to `begin` from choose among them.
         """
-        streams = self.aligned_streams
+        streams, topology = self.aligned_streams, self.topology
+        room = max((max(topology.tx) + max(topology.rx)) // (len(topology.links) + 1), 1)
+        count = min(-(-topology.streams // 2), room)
         mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
         if begin is not None and isinstance(hop := streams.hops[0], Alignment):
             beams = (begin.factors.mT @ streams.basis.conj())[:, streams.links, mode]
             streams = streams._replace(hops=[hop._replace(beams=beams, gradual=False)])
         choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
         choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
-        return self._on_the_limits(streams, plan(streams, choice, zero_forcing))
+        return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
 
 
 BASELINES: dict[str, Callable[[Textbook], Point]] = {

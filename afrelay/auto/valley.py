@@ -10,7 +10,7 @@ import numpy as np
 
 from afrelay.auto.scaling import Scaling
 from afrelay.model.batch import each
-from afrelay.model.linalg import Array, adjoint, gram, identity, whitener
+from afrelay.model.linalg import Array, adjoint, cholesky, gram, identity, whitener
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 
@@ -19,13 +19,34 @@ MOST_STREAMS = 8  # in the whole network, since there are as many leaks as pairs
 GENTLE = 0.25  # a direction counts as steep if the merit's curvature in it is well over this
 
 
+def _leaks(links: int, streams: int) -> tuple[Array, ...]:
+    """Each pair of streams in different links: the one that hears, and the one that it hears."""
+    return np.nonzero(1 - np.eye(links).repeat(streams, 0).repeat(streams, 1))
+
+
+def _felt(forward: ForwardPass) -> Array:
+    """(B, leaks, leaks): I − S† X⁻¹ S among each stream's leaks, where its destination receives the
+    interfering signals S, and X = Ω + Ȟ Σ Ȟ† in all.
+
+    A destination with spare antennas nulls a strong signal by itself, and follows it as it moves. The rate then
+    hardly feels a change of that leak, and this is near zero. Where the senders must keep the null, it is near I.
+    """
+    _, links, _, streams = forward.point.factors.shape
+    hearer, sender = _leaks(links, streams)
+    signals = (forward.signals * forward.model.disturbs)[..., : links * streams]
+    received = forward.reception.interference + gram(forward.reception.own)
+    nulled = gram(adjoint(whitener(received) @ signals))
+    among_leaks = nulled[:, hearer[:, None] // streams, sender[:, None], sender] * (hearer[:, None] == hearer)
+    return (1 + 1e-9) * identity(len(hearer)) - among_leaks
+
+
 def _leak_gradients(forward: ForwardPass, scaling: Scaling, weights: Array) -> Array:
     """(B, leaks, n): the gradient g of each leak over the variables. A step δ changes the leak by g† δ.
 
     A leak is √w a† Ȟ t, for the beam t of one stream and the scaled MMSE receiver a of another link's.
     """
     model, (batch, links, _, streams) = forward.model, forward.point.factors.shape
-    hearer, sender = np.nonzero(1 - np.eye(links).repeat(streams, 0).repeat(streams, 1))
+    hearer, sender = _leaks(links, streams)
     receivers = forward.reception.scaled_receivers() * np.sqrt(weights)[..., None, None]
     arriving = np.einsum("blrd,lk->blrkd", receivers, np.eye(links)).reshape(batch, -1, links * streams)
 
@@ -57,7 +78,7 @@ def steep_directions(forward: ForwardPass, scaling: Scaling, weights: Array) -> 
     leaks = 0 if small or links * streams > MOST_STREAMS else links * (links - 1) * streams**2
     if not leaks or not (weights := np.maximum(weights, 0) * (forward.rates > STEEP_RATE)).any():
         return np.zeros((batch, leaks, model.layout.size), complex)
-    rows = _leak_gradients(forward, scaling, weights)
+    rows = adjoint(cholesky(_felt(forward))) @ _leak_gradients(forward, scaling, weights)
     return whitener(gram(rows) + GENTLE / 2 * identity(leaks)) @ rows
 
 

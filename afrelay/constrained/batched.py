@@ -5,7 +5,7 @@ f = sign · objective, and g is the budget less what is spent, or the rate less 
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, padding
 from afrelay.model.start import require_bounded
 from afrelay.primal.lagrangian import State
+
+JUST_ABOVE = 1e-7  # the least rates, relative to them: a utility such as log(rate − least) is finite there
 
 
 class ProblemFields(NamedTuple):
@@ -75,11 +77,40 @@ class BatchedProblem(ProblemFields):
         """(B, L): the links worth sending on."""
         return (self.weights > 0) | (self.targets > 0)
 
+    def _at_least_targets(self, rates: Array) -> Array:
+        """The rates at which the objective is asked for: a utility need not be defined below the least rates."""
+        return rates if self.definition.positive else np.maximum(rates, self.targets * (1 + JUST_ABOVE))
+
+    def objective(self, rates: Array, spent: Array) -> Array:
+        """(B,). A run may pass below the least rates on its way. There a utility u is continued by reflection, as
+        2 u(r⁺) − u(2 r⁺ − r) for the rates r⁺ that are raised to them, which keeps it and its slopes continuous.
+        """
+        raised = self._at_least_targets(rates)
+        value = self.definition.objective(self.weights, raised, spent)
+        if raised is rates or not (below := (raised > rates).any(-1)).any():
+            return value
+        return np.where(
+            below, 2 * value - self.definition.objective(self.weights, 2 * raised - rates, spent), value
+        )
+
+    def _slopes(self, rates: Array, spent: Array) -> tuple[Any, Any]:
+        """Those of `objective`."""
+        raised = self._at_least_targets(rates)
+        for_rates, for_cost = self.definition.slopes(self.weights, raised, spent)
+        if raised is rates or not (below := raised > rates).any():
+            return for_rates, for_cost
+        mirrored, cost_mirrored = self.definition.slopes(self.weights, 2 * raised - rates, spent)
+        return np.where(below, mirrored, 2 * for_rates - mirrored), 2 * for_cost - cost_mirrored
+
+    def slope_error(self, at: ForwardPass) -> Array:
+        """(B,): the relative error of the objective's slopes."""
+        return self.definition.slope_error(self._at_least_targets(at.rates), at.spent[:, -1])
+
     def evaluate(self, at: ForwardPass | State) -> tuple[Array, Array]:
         """The objective (B,), and the constraints' values, which have the shape of `bounds`."""
         spent = at.spent[:, : self.limits]
         values = np.concatenate([spent, at.rates], axis=1) if self.has_targets else spent
-        return self.definition.objective(self.weights, at.rates, at.spent[:, -1]), values
+        return self.objective(at.rates, at.spent[:, -1]), values
 
     def bounds_at(self, objective: Array) -> Array:
         """The bounds, where the targets may be multiples of the objective."""
@@ -91,7 +122,7 @@ class BatchedProblem(ProblemFields):
         self, at: ForwardPass | State, scale: Array, multipliers: Array
     ) -> tuple[Array, Array]:
         """The weights (B, L) and prices (B, costs) for which (37) has the gradient of scale · f + λ · g here."""
-        for_rates, for_cost = self.definition.slopes(self.weights, at.rates, at.spent[:, -1])
+        for_rates, for_cost = self._slopes(at.rates, at.spent[:, -1])
         scale = self.sign * scale
         weights = scale[:, None] * for_rates
         if self.has_targets:
@@ -123,7 +154,7 @@ class BatchedProblem(ProblemFields):
         """(B,): the objective's size. If it may be negative, that is how much it moves with the rates and cost."""
         if self.definition.positive:
             return self.evaluate(at)[0]
-        for_rates, for_cost = self.definition.slopes(self.weights, at.rates, at.spent[:, -1])
+        for_rates, for_cost = self._slopes(at.rates, at.spent[:, -1])
         return inner(np.abs(for_rates), at.rates) + np.abs(for_cost) * at.spent[:, -1]
 
 

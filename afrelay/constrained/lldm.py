@@ -185,7 +185,7 @@ def lldm(
         norm = inner_round(algorithm.advance, problem, state, settings, monitor, active)  # step 1
         rounds[active] += 1
         ended = ~(norm > goal[active]) | (rounds[active] >= outer.rounds[active])
-        ended |= ~monitor.within_budget(active)
+        ended |= ~monitor.has_work_left(active)
         scored = active[ended | monitor.due_for_scoring(active)]
         monitor.score_designs(scored, state.vector[scored])
         if ended.any():

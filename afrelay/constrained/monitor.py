@@ -32,9 +32,9 @@ Rounds = Generator[None, None, Outcome]
 class Monitor:
     """A record for each realization of a problem. Methods name realizations by their positions in it."""
 
-    def __init__(self, problem: BatchedProblem, start: Array, budget: int) -> None:
+    def __init__(self, problem: BatchedProblem, start: Array, max_work: int) -> None:
         count = len(start)
-        self.problem, self.budget = problem, budget
+        self.problem, self.max_work = problem, max_work
         self.work, self.seconds = np.zeros(count, int), np.zeros(count)
         self.best, self.score = start.copy(), np.full(count, -np.inf)
         self.iterations = np.zeros(count, int)
@@ -51,13 +51,13 @@ class Monitor:
         self._clock = now
         count_step()
 
-    def within_budget(self, index: Array) -> Array:
+    def has_work_left(self, index: Array) -> Array:
         """Whether each has work left to spend."""
-        return self.work[index] < self.budget
+        return self.work[index] < self.max_work
 
     def running(self, converged: Array, able: Array) -> Array:
         """The positions that go on, of those that are `able` to, given who has met the method's own test."""
-        return np.flatnonzero(able & ~converged & (self.work < self.budget))
+        return np.flatnonzero(able & ~converged & (self.work < self.max_work))
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:

@@ -207,7 +207,7 @@ def _rounds(method: str, start: Array, monitor: Monitor, settings: Settings) -> 
 
 def _warm_up(method: str, start: Array, monitor: RaceMonitor) -> None:
     """One round that is thrown away, so that no method pays in the race for an import or for filling a cache."""
-    to_the_end(_rounds(method, start, Monitor(monitor.problem, start, budget=1), monitor.settings))
+    to_the_end(_rounds(method, start, Monitor(monitor.problem, start, max_work=1), monitor.settings))
 
 
 def _timed(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:

@@ -41,7 +41,7 @@ class OwnRun:
                     unscored = None
                     if not len(monitor.running(everyone >= 0, everyone >= 0)):  # it has no test of its own
                         break
-                if not monitor.within_budget(everyone).any():
+                if not monitor.has_work_left(everyone).any():
                     break
                 yield
             if not monitor.work.any():

@@ -24,7 +24,11 @@ PROVISIONAL_BUDGET = 200  # of that polishing. A run that it leaves unfinished g
 
 
 def polish(
-    problem: BatchedProblem, vector: Array, seed: int, tolerance: float = POLISH, budget: int = phases.BUDGET
+    problem: BatchedProblem,
+    vector: Array,
+    seed: int,
+    tolerance: float = POLISH,
+    budget: int = phases.MAX_WORK,
 ) -> Outcome:
     """The local optimum that `auto` reaches from these designs."""
     return auto_from(problem, given_start(problem, vector, seed), tolerance, budget)
@@ -93,7 +97,7 @@ class RaceMonitor(Monitor):
         )
         self._polished_score = self.score.copy()
 
-    def _polish(self, index: Array, budget: int = phases.BUDGET) -> Array:
+    def _polish(self, index: Array, budget: int = phases.MAX_WORK) -> Array:
         """Set these runs' optima. Returns those whose polishing did not converge."""
         if not len(index):
             return index
@@ -122,4 +126,4 @@ def time_to_accuracy(monitor: Monitor, optimum: Array, accuracies: Sequence[floa
 def charged_seconds(monitor: Monitor, arrived: Array, seconds: Array) -> Array:
     """For the tables of means: a run that did not arrive pays for the whole budget, at the method's mean rate."""
     rate = monitor.seconds.sum() / max(monitor.work.sum(), 1)
-    return np.where(arrived, seconds, monitor.seconds + rate * np.maximum(monitor.budget - monitor.work, 0))
+    return np.where(arrived, seconds, monitor.seconds + rate * np.maximum(monitor.max_work - monitor.work, 0))

@@ -46,6 +46,10 @@ class Problem:
         """The objective's derivatives with respect to the rates (B, L) and to what is spent (B,)."""
         return weights, 0.0
 
+    def slope_error(self, rates: Array, spent: Array) -> Array:
+        """(B,): the relative error of `slopes`, if they are not exact. No residual is reported under it."""
+        return np.zeros(len(rates))
+
     def check(self) -> None:
         """Refuse what the common checks of `checked` do not."""
 

@@ -27,6 +27,7 @@ class Status(StrEnum):
     STALLED = "stalled: no step improves it"
     INFEASIBLE = "the targets look infeasible"
     AT_EDGE = "the targets are at the edge of what is feasible"
+    ROUNDING = "rounding in the utility hides its slopes"
     FAILED = "numerical failure"
 
 

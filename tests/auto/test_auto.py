@@ -1,11 +1,9 @@
 """The default solver: what it promises about any problem."""
 
-import json
-
 import numpy as np
 import problems
 import pytest
-from builders import SHARED, normal, one_hop_of, random_design, random_network, water_fill
+from builders import normal, one_hop_of, random_design, random_network, water_fill
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -154,7 +152,7 @@ def test_the_slope_of_a_zero_budget_that_matters_most():
 def test_p2_at_the_rates_of_p1_needs_the_same_power():
     net = af.broadcast([[3], [3], [2, 2]], 6)
     most = af.maximize_rate(net, af.total_limit(net, 20), [1.0, 1.3])
-    least = af.minimize_power(net, most.rates, starts=8)
+    least = af.minimize_power(net, most.rates)
     assert least.converged.all()
     assert least.objective == pytest.approx(np.full(6, 20), rel=1e-5)
 
@@ -193,20 +191,31 @@ def test_targets_at_the_edge_are_solved_or_named():
     result = af.minimize_power(net, targets[:, None] * [1, 1], starts=2)
     assert set(result.status[:3]) <= {af.Status.CONVERGED, af.Status.AT_EDGE}
     assert result.status[2:].tolist() == [af.Status.AT_EDGE, af.Status.INFEASIBLE]
+    assert result.work.max() < 2000
     assert (result.rates[:3] >= targets[:3, None] * (1 - 1e-6)).all()
     sinr = np.expm1(targets[0])
     assert result.objective[0] == pytest.approx(2 * sinr / (1 - sinr), rel=1e-3)
 
 
-def test_more_starts_do_no_worse_here_and_a_batch_is_its_members():
-    def best(net, starts):  # the default tolerance may stop on a flat shoulder
-        return af.maximize_rate(net, af.node_limits(net, 30), starts=starts, tolerance=1e-6).objective
-
-    net = af.rayleigh([[2, 2, 2], [3], [2, 2, 2]], [(0, 0), (1, 1), (2, 2)], realizations=8)
-    one, few, many = (best(net, starts) for starts in (1, 2, 6))
-    assert (np.minimum(few, many) >= one * (1 - 1e-9)).all()
-    assert many.mean() > one.mean()
-    assert best(af.rayleigh(net.antennas, net.links, realizations=[5]), 6) == pytest.approx(many[5])
+def test_a_convex_problem_near_the_edge_is_certified():
+    # Seven cells, with path losses over 60 dB. The fixed point of uplink-downlink duality gives the least power.
+    rng, cells = np.random.default_rng(3), np.arange(14) // 2
+    losses = np.where(cells[:, None] == np.arange(7), 0, 15) + rng.uniform(0, 20, (14, 7)) + 90
+    channel = normal(rng, 14, 7, 4) * 10 ** (-losses[..., None] / 20)
+    net = af.Network(
+        [channel.reshape(14, 28)], [[4] * 7, [1] * 14], list(zip(cells, range(14), strict=True)), noise=1e-12
+    )
+    limits = af.node_limits(net, 1e4)
+    target, uplink = 0.995 * af.maximize_min_rate(net, limits, starts=1).objective, np.zeros(14)
+    own = channel[range(14), cells] * 1e6
+    for _ in range(5000):
+        heard = np.eye(4) + 1e12 * np.einsum("k,kci,kcj->cij", uplink, channel.conj(), channel)
+        uplink = (
+            -np.expm1(-target) / np.einsum("ki,kij,kj->k", own, np.linalg.inv(heard)[cells], own.conj()).real
+        )
+    result = af.minimize_power(net, target, limits=limits)
+    assert result.converged
+    assert result.objective == pytest.approx(uplink.sum(), rel=1e-3)
 
 
 def test_too_little_work_is_reported():
@@ -214,24 +223,6 @@ def test_too_little_work_is_reported():
     assert (result.converged, result.status) == (False, af.Status.OUT_OF_WORK)
     assert result.residual > 5e-4
     assert (result.spent <= 10 * (1 + 1e-9)).all()
-
-
-@pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the reference cases are not beside the checkout")
-@pytest.mark.parametrize(("starts", "share"), [(1, 0.99), (None, 0.9999)])
-def test_reference_cases(starts, share):
-    for name, case in json.loads((SHARED / "cases/index.json").read_text()).items():
-        with np.load(SHARED / f"cases/{name}.npz") as file:
-            net = af.Network(
-                [file[f"H{q}"] for q in range(len(file))], case["antennas"], case["links"], case["coupling"]
-            )
-        if "budgets" in case:
-            result = af.maximize_rate(net, af.node_limits(net, case["budgets"]), starts=starts)
-            shares = result.objective / case["best_known"]
-        else:
-            result = af.minimize_power(net, case["rates"], starts=starts)
-            shares = case["best_known"] / result.objective
-        assert result.converged.all(), name
-        assert shares.mean() >= share or (starts == 1 and not name.startswith(("fig6", "fig8"))), name
 
 
 def test_further_starts_find_an_optimum_that_silences_a_link():

@@ -10,6 +10,7 @@ from problems import cell
 from scipy.optimize import brentq, minimize_scalar
 
 import afrelay as af
+from afrelay.auto.starts import STARTS
 from afrelay.model.problem import Problem
 from afrelay.solving import solve
 
@@ -143,7 +144,7 @@ def test_least_rates_are_feasible_up_to_the_max_min_rate_and_no_further():
     ):
         assert result.converged[0].all()
         assert (result.status[1] == af.Status.INFEASIBLE).all()
-        assert result.work.max() < 5000
+        assert result.work.max() < 1000 * STARTS
         assert (result.spent <= 10 * (1 + 1e-6)).all()
 
 

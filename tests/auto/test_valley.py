@@ -46,3 +46,11 @@ def test_following_the_valley_reaches_the_same_optimum_with_less_work(monkeypatc
     assert following.converged
     assert following.objective == pytest.approx(plain.objective, rel=1e-4)
     assert following.work < plain.work / 2
+
+
+def test_the_valley_does_not_stall_with_multi_antenna_nodes():
+    links = [(0, 0), (0, 1), (1, 1)]
+    net = af.rayleigh([[2, 2], [2] * 10, [2, 2]], links)
+    result = af.maximize_min_rate(net, af.hop_limits(net, 100), starts=1)
+    assert result.converged
+    assert result.work < 3000

@@ -71,7 +71,7 @@ def test_a_failed_realization_counts_against_a_claim():
 
 
 def test_one_run_gives_every_accuracy_and_a_mean_charges_the_whole_budget():
-    monitor = Monitor(None, np.zeros((3, 1)), budget=100)
+    monitor = Monitor(None, np.zeros((3, 1)), 100)
     monitor.work[:], monitor.seconds[:] = [100, 100, 50], [3.0, 1.5, 0.5]
     monitor.improvements = [
         (np.arange(3), np.array([-10.2, -20.0, -20.0]), np.full(3, 0.1), np.full(3, 5)),

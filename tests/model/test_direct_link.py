@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from builders import SHARED, link_view, normal, random_design, random_network, water_fill, with_direct
+from amplifying_surface import BUDGETS, surface
+from builders import link_view, normal, random_design, random_network, water_fill, with_direct
 
 import afrelay as af
 
@@ -155,15 +156,11 @@ def test_an_index_that_does_not_fit_is_told_the_batch_shape():
         list(net[0])
 
 
-def test_a_surface_reaches_the_best_known_rate():
-    if not (path := SHARED / "surface/surface-512.npz").exists():
-        pytest.skip("the shared surface is absent")
-    with np.load(path) as file:
-        channels, links = [file["H0"][0], file["H1"][0]], [(0, user) for user in range(4)]
-        net = af.Network(channels, [[4], [1] * 512, [1] * 4], links, noise=1e-10, direct=file["direct"][0])
-        result = af.maximize_rate(net, af.hop_limits(net, [9.9, 0.1]), starts=1)
-        assert result.converged
-        assert result.objective > 0.995 * file["best_known"][0]
+def test_a_surface_reaches_the_rate_of_an_independent_solver():
+    net = surface(512, seed=0)
+    result = af.maximize_rate(net, af.hop_limits(net, BUDGETS), starts=1)
+    assert result.converged
+    assert result.objective > 30.651  # what `peer` in benchmarks/surface.py reaches with JAX and gtol=0
 
 
 def test_the_relays_of_a_baseline_add_up_in_phase():
