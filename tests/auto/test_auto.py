@@ -124,7 +124,7 @@ def test_p1_multipliers_are_slopes(budgets):
             NET, [af.Limit(c, b) for c, b in zip(costs, bounds.T, strict=True)], [1, 2, 3], **options
         )
 
-    result = solve(np.array(budgets, float))
+    result = solve(np.array(budgets, float), starts=2)
     assert result.multipliers[-1] == 0
     assert result.multipliers == pytest.approx(
         slopes(solve, np.array(budgets), result, 1e-3), rel=0.01, abs=2e-4
@@ -136,7 +136,7 @@ def test_p2_multipliers_are_slopes(targets):
     def solve(bounds, **options):
         return af.minimize_power(NET, bounds, **options)
 
-    result = solve(targets)
+    result = solve(targets, starts=2)
     assert result.multipliers == pytest.approx(slopes(solve, np.array(targets), result, 1e-3), rel=0.01)
 
 

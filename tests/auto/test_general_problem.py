@@ -10,7 +10,6 @@ from problems import cell
 from scipy.optimize import brentq, minimize_scalar
 
 import afrelay as af
-from afrelay.auto.starts import STARTS
 from afrelay.model.problem import Problem
 from afrelay.solving import solve
 
@@ -101,7 +100,7 @@ def test_least_power_with_the_relay_on_its_limit(relay_cost):
 @pytest.mark.parametrize("kind", problems.GENERAL)
 def test_each_problem_converges_within_its_bounds_and_tells_the_truth(kind):
     net, arguments = posed = problems.draw(kind, 0, seed=1)
-    result = problems.solve(posed)
+    result = problems.solve(posed, starts=8)
     rates = net.rates(result.design)
     assert result.converged
     assert result.rates == pytest.approx(rates, rel=1e-6, abs=1e-10)
@@ -125,8 +124,8 @@ def test_multipliers_are_the_gain_from_loosening_each_bound(solver, sign):
         limits = [af.Limit(limit.cost, bounds[..., n]) for n, limit in enumerate(LIMITS)]
         return solver(limits, bounds[..., 4:], **options)
 
-    bounds = np.r_[[10.0] * 4, 0.97 * af.maximize_min_rate(NET, LIMITS, [1, 1, 3]).rates]
-    result, looser = run(bounds), 1e-3 * np.diag([1] * 4 + [-1] * 3)
+    bounds = np.r_[[10.0] * 4, 0.97 * af.maximize_min_rate(NET, LIMITS, [1, 1, 3], starts=2).rates]
+    result, looser = run(bounds, starts=2), 1e-3 * np.diag([1] * 4 + [-1] * 3)
     above, below = (
         run(bounds + s * looser, initial=result.design, tolerance=1e-6).objective for s in (1, -1)
     )
@@ -137,14 +136,14 @@ def test_multipliers_are_the_gain_from_loosening_each_bound(solver, sign):
 def test_least_rates_are_feasible_up_to_the_max_min_rate_and_no_further():
     net = cell([[2], [2], [1, 1]], realizations=3)
     limits = af.node_limits(net, 10)
-    least = np.array([0.99, 1.05])[:, None, None] * af.maximize_min_rate(net, limits).rates
+    least = np.array([0.99, 1.05])[:, None, None] * af.maximize_min_rate(net, limits, starts=8).rates
     for result in (
-        af.maximize_rate(net, limits, min_rates=least),
-        af.minimize_power(net, least, limits=limits),
+        af.maximize_rate(net, limits, min_rates=least, starts=8),
+        af.minimize_power(net, least, limits=limits, starts=8),
     ):
         assert result.converged[0].all()
         assert (result.status[1] == af.Status.INFEASIBLE).all()
-        assert result.work.max() < 1000 * STARTS
+        assert result.work.max() < 5000
         assert (result.spent <= 10 * (1 + 1e-6)).all()
 
 

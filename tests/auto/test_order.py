@@ -57,10 +57,11 @@ def test_it_is_as_good_as_trying_every_order(family, kind):
 
 def test_close_multipliers_are_not_trusted():
     net = af.broadcast([[2], [2], [1, 1, 1]], [1, 2])
-    given, best = af.minimize_power(net, 1), af.minimize_power(in_every_order(net), 1).objective.min(0)
+    given = af.minimize_power(net, 1, starts=2)
+    best = af.minimize_power(in_every_order(net), 1, starts=2).objective.min(0)
     assert (np.diff(given.multipliers) > 0).all()  # they point to the given order
     assert (best < 0.99 * given.objective).all()
-    assert af.minimize_power(net, 1, reorder=True).objective == pytest.approx(best, rel=1e-4)
+    assert af.minimize_power(net, 1, starts=2, reorder=True).objective == pytest.approx(best, rel=1e-4)
 
 
 def joint_rate(channel, powers, users):
@@ -116,7 +117,7 @@ def one_hop(kind):
 @pytest.mark.parametrize("kind", ["BC", "MAC"])
 def test_one_hop_reaches_the_largest_weighted_rate_of_the_dual_mac(kind):
     (net, channels), weights = one_hop(kind), np.array([3, 1, 2, 1.5])
-    result = af.maximize_rate(net, af.total_limit(net, 10), weights, reorder=True)
+    result = af.maximize_rate(net, af.total_limit(net, 10), weights, starts=2, reorder=True)
     best = [-convex_optimum(h, lambda p, r: -weights @ r, lambda p, r: 10 - p.sum()) for h in channels]
     assert result.objective == pytest.approx(best, rel=1e-5)
 
@@ -124,7 +125,7 @@ def test_one_hop_reaches_the_largest_weighted_rate_of_the_dual_mac(kind):
 @pytest.mark.parametrize("kind", ["BC", "MAC"])
 def test_one_hop_reaches_the_least_power_unless_that_shares_time(kind):
     (net, channels), targets = one_hop(kind), np.array([0.9, 0.3, 0.6, 0.5])
-    result = af.minimize_power(net, targets, reorder=True)
+    result = af.minimize_power(net, targets, starts=2, reorder=True)
     least = np.array([convex_optimum(h, lambda p, r: p.sum(), lambda p, r: r - targets) for h in channels])
 
     single = np.array([powers_in_every_order(h, targets).sum(-1).min() for h in channels])
@@ -166,7 +167,8 @@ def test_links_with_noises_of_their_own_are_ordered_even_at_equal_weights():
     noise = af.Noise([scale * definite(rng, 2) for scale in (0.1, 1, 10)], 0.1)
     net = af.multiple_access(MAC.antennas, 6, noise=noise)
     best = rate(in_every_order(net), starts=2).objective.max(0)
-    assert np.mean(rate(net, reorder=True).objective / best) >= 0.998 > np.mean(rate(net).objective / best)
+    chosen, given = (rate(net, starts=2, reorder=reorder).objective for reorder in (True, False))
+    assert np.mean(chosen / best) >= 0.998 > np.mean(given / best)
 
 
 def test_the_order_of_the_weights_gets_all_the_starts():
@@ -205,8 +207,8 @@ def test_ties_keep_the_given_order_and_its_solution(net):
 
 def test_a_sweep_and_a_lone_realization():
     targets = np.array([[[0.2, 0.9, 0.5]], [[0.9, 0, 0.5]]])
-    sweep = af.minimize_power(MAC, targets, reorder=True)
-    lone = af.minimize_power(af.multiple_access(MAC.antennas), targets[1, 0], reorder=True)
+    sweep = af.minimize_power(MAC, targets, starts=2, reorder=True)
+    lone = af.minimize_power(af.multiple_access(MAC.antennas), targets[1, 0], starts=2, reorder=True)
     assert (sweep.network.coupling.shape, lone.network.coupling.shape) == ((2, 4, 3, 3), (3, 3))
     assert lone.objective == pytest.approx(sweep.objective[1, 0], rel=1e-5)
     assert af.minimize_power(af.broadcast([[2], [2]]), 1, reorder=True).network.coupling.tolist() == [[0]]
@@ -224,7 +226,7 @@ def test_a_target_that_no_order_meets_stays_infeasible_and_harms_no_other():
     first = MAC.channels[0].copy()
     first[0, :, 1] = 0
     net = af.Network([first, MAC.channels[1]], MAC.antennas, MAC.links, MAC.coupling)
-    result = af.minimize_power(net, 0.5, reorder=True)
+    result = af.minimize_power(net, 0.5, starts=2, reorder=True)
     assert result.status.tolist() == [af.Status.INFEASIBLE, *[af.Status.CONVERGED] * 3]
 
 
@@ -251,14 +253,14 @@ def test_reorder_is_true_or_false():
 
 @pytest.mark.parametrize(("net", "verb"), [(BC, "encoding"), (MAC, "decoding")], ids=["BC", "MAC"])
 def test_the_hint_follows_the_weights(net, verb):
-    assert hint(rate(net, [3, 2, 1])) == [
+    assert hint(rate(net, [3, 2, 1], starts=1)) == [
         f"order: the weights point to another {verb} order; try reorder=True"
     ]
-    assert "in 1 of 4 realizations" in hint(rate(net, [[1, 2, 3]] * 3 + [[1, 3, 2]]))[0]
+    assert "in 1 of 4 realizations" in hint(rate(net, [[1, 2, 3]] * 3 + [[1, 3, 2]], starts=1))[0]
     assert hint(af.maximize_lagrangian(net, af.Cost(), [3, 2, 1], max_iterations=0))[0].endswith(" order")
     for weights in (None, [1, 2, 3], [1, 1, 2], [1 + 1e-9, 1, 1], [1, 2, 0]):
         assert not hint(rate(net, weights, starts=1))
-    assert not hint(rate(net, [3, 2, 1], reorder=True))
+    assert not hint(rate(net, [3, 2, 1], starts=1, reorder=True))
 
 
 def test_the_hint_follows_the_multipliers():

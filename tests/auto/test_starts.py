@@ -26,7 +26,7 @@ def test_it_matches_zero_forcing_with_the_best_of_all_sets(kind):
 def test_three_pairs_of_two_antennas_align_their_interference():
     # Either end alone can separate two streams. Three gain 3 log(10) nats from 10 dB.
     net = cell([[2] * 5, [2] * 5], realizations=4)
-    low, high = (af.maximize_rate(net, af.node_limits(net, power)) for power in (1e3, 1e4))
+    low, high = (af.maximize_rate(net, af.node_limits(net, power), starts=8) for power in (1e3, 1e4))
     assert ((high.rates > 3).sum(-1) == 3).all()
     assert (high.objective - low.objective).mean() > 2.5 * np.log(10)
 

@@ -44,14 +44,17 @@ def lagrangian(net, method):
     return af.maximize_lagrangian(net, af.Cost(0.1, 0.1), weights, method, max_iterations=3)
 
 
+def effort(method):
+    return {"starts": 2} if method == "auto" else {"max_work": 60}
+
+
 def rate(net, method):
     weights = None if method in ("lldm-pwfi", "lldm-pwf3") else [3, 1, 2]
-    budget = None if method == "auto" else 60
-    return af.maximize_rate(net, af.node_limits(net, 10), weights, method, max_work=budget)
+    return af.maximize_rate(net, af.node_limits(net, 10), weights, method, **effort(method))
 
 
 def power(net, method):
-    return af.minimize_power(net, [0.9, 0.3, 0.6], method=method, max_work=None if method == "auto" else 60)
+    return af.minimize_power(net, [0.9, 0.3, 0.6], method=method, **effort(method))
 
 
 RUNS = [(lagrangian, method) for method in ("ga", "pwf", "pwfi", "pwf3")]
