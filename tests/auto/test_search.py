@@ -61,6 +61,16 @@ def test_max_work_is_kept_where_targets_are_out_of_reach():
     assert result.work.max() <= 60
 
 
+def test_max_min_is_tried_before_least_rates_are_called_infeasible():
+    # In these draws, a run that goes straight for the sum rate never aligns the interference.
+    net = cell([[2] * 3, [2] * 3], realizations=[3, 4])
+    limits = af.node_limits(net, 1000)
+    least = 0.97 * af.maximize_min_rate(net, limits, starts=1).rates
+    result = af.maximize_rate(net, limits, min_rates=least, starts=1)
+    assert result.converged.all()
+    assert (net.rates(result.design) >= least * (1 - 1e-6)).all()
+
+
 def test_three_pairs_with_least_rates_find_the_best_powers():
     gains, least = np.array([[1.45, 0.24, 1.1], [1.84, 0.56, 0.77], [1.55, 0.21, 0.36]]), 0.11
     powers = np.stack(np.meshgrid(*[np.geomspace(1e-3, 1, 100)] * 3), -1).reshape(-1, 3)
