@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import sync_docs
 import tune
-from verdict_text import COMPARISON
+import verdict_text
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -20,6 +20,7 @@ PAGES = {
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 }
 CLAIMS = sync_docs.read(ROOT / "figures/claims.csv")
+TRIALS = sync_docs.read(ROOT / "figures/sensitivity.csv")
 NOTEBOOKS = sorted(p for p in ROOT.glob("notebooks/**/*.ipynb") if ".ipynb_checkpoints" not in p.parts)
 
 
@@ -84,12 +85,6 @@ def verdicts(source, text=""):
     return {row["verdict"].partition(":")[0] for row in claims_on(source, text)}
 
 
-def outcomes(source):
-    """How LLDM with PWF fares against each rival."""
-    (row,) = claims_on(source, "LLDM with PWF needs")
-    return {found[0]: found[4] for found in COMPARISON.findall(row["evidence"])}
-
-
 def theory_holds():
     theory = r"Theorem \d|Corollary \d|Equation \d+|Remark \d|Section IV-[CD].*"
     return verdicts(theory) == {"reproduced"} and verdicts("Lemma 1") == {"misprint"}
@@ -98,48 +93,54 @@ def theory_holds():
 def the_higher_objective_is_gone():
     (row,) = claims_on("Figure 3", "higher objective")
     early, late = (float(low) for low in re.findall(r"\((\S+) to", row["evidence"]))
-    return early > 0 > late and verdicts("Figure [3-5]", "converges|fewer|overall") == {"reproduced"}
-
-
-def lldm_leads_at_maximizing_the_rate():
-    (row,) = claims_on("Figure 7", "CPU")
-    narrowly = int(re.findall(r"LLDM with GA in (\d+)%", row["evidence"])[0]) < 67
-    return narrowly and verdicts("Figure [67]") == verdicts("Figure 8", "similar") == {"reproduced"}
-
-
-def lldm_is_slower_with_pwf():
+    seeds = [r["verdict"] for r in TRIALS if r["claim"] == row["claim"] and r["variant"].startswith("Seed")]
     return (
-        verdicts("Figure 8", "CPU") == {"not reproduced"} and outcomes("Figure 8")["LLDM with GA"] == "slower"
+        early > 0 > late
+        and "reproduced" in seeds
+        and verdicts("Figure [3-5]", "converges|fewer|overall") == {"reproduced"}
     )
 
 
-def lldm_converges_but_at_saddles_and_low_targets():
-    rows = sync_docs.read(ROOT / "figures/lldm_convergence.csv")
-    rows = [row for row in rows if row["metric"] == "converged_without_saddles"]
-    short = [(row["method"], row["x"]) for row in rows if float(row["mean"]) < 0.85]
-    at_saddles = verdicts("Ours, on Section IV-A") == {"not reproduced"}
-    return short == [("Figure 8", "1")] and at_saddles and verdicts("Section IV-A") == {"partly"}
+def lldm_leads_at_maximizing_the_rate_but_not_against_lbfgs():
+    (row,) = claims_on("Figure 7", "CPU")
+    narrowly = int(re.findall(r"LLDM with GA in (\d+)%", row["evidence"])[0]) < 67
+    seeds = [r["verdict"] for r in TRIALS if r["variant"][:4] == "Seed" and r["source"] == "Figure 7"]
+    narrowly &= seeds.count("partly") == 1
+    lbfgs = [row["evidence"] for row in TRIALS if re.search("with PWF needs.*L-BFGS", row["claim"])]
+    beaten = [int(re.findall(r"by CPU time, (\d+)%", text)[0]) < 50 for text in lbfgs]
+    return narrowly and verdicts("Figure [67]") == {"reproduced"} and beaten == [True] * 3
 
 
-def the_barrier_and_the_seed_matter():
-    trials = sync_docs.read(ROOT / "figures/sensitivity.csv")
-    published = {(row["source"], row["claim"]): row["verdict"] for row in CLAIMS}
-    seeds = [
-        row for row in trials if row["variant"].startswith("Seed") and row["source"].startswith("Figure")
-    ]
-    changed = {row["source"] for row in seeds if row["verdict"] != published[row["source"], row["claim"]]}
-    barriers = {found for rival, found in outcomes("Figure 8").items() if "barrier" in rival}
-    return changed == {"Figure 3", "Figure 5", "Figure 8"} and len(barriers) == 2
+def lldm_is_slower_with_pwf_once_tuned():
+    quoted = verdict_text.headlines(CLAIMS, TRIALS)
+    shares = [int(quoted[f"fig8_{name}"][:-1]) for name in ("warm", "restarting", "untuned_restarting")]
+    judged = verdicts("Figure 8", "similar"), verdicts("Figure 8", "CPU")
+    return judged == ({"reproduced"}, {"not reproduced"}) and max(shares[:2]) < 45 < shares[2] < 62
 
 
-# Words of each of the README's sentences, and what the published tables must show for it to be true.
+def lldm_fails_mostly_at_saddles():
+    (row,) = claims_on("Section IV-A")
+    failures = [int(runs) - int(done) for done, runs, _ in verdict_text.COUNT.findall(row["evidence"])]
+    return sum(failures[:3]) < sum(failures[3:]) / 2
+
+
+def the_bound_is_tight():
+    def means(source, designer):
+        (row,) = claims_on(source, f"bound and {designer}")
+        return [float(found[1][:-1]) for found in verdict_text.GAP.findall(row["evidence"])]
+
+    gaps = means("Ours, on Figure 4", "PWFI"), means("Ours, on Figure 6", "the default")
+    return min(gaps[0] + gaps[1]) >= 0 and max(gaps[0]) <= 0.05 and max(gaps[1]) <= 0.3
+
+
+# Words of each of the README's findings, and what the published tables must show for it to be true.
 FINDINGS = {
-    "the derivations hold in our numerical checks, but for a misprint in Lemma 1": theory_holds,
-    "converge as fast as the paper says (Figures 3 to 5), but PWF's higher objective": the_higher_objective_is_gone,
-    "names at maximizing the rate (Figures 6 and 7)": lldm_leads_at_maximizing_the_rate,
-    "(Figure 8) that lead is not reproduced: LLDM is slower with PWF than with GA": lldm_is_slower_with_pwf,
-    "nearly always converges, except at": lldm_converges_but_at_saddles_and_low_targets,
-    "a close verdict on each of Figures 3, 5 and 8": the_barrier_and_the_seed_matter,
+    "the derivations hold in our numerical checks": theory_holds,
+    "it is gone on our draws, and lasts on some other seeds": the_higher_objective_is_gone,
+    "is faster than the rivals that the paper names": lldm_leads_at_maximizing_the_rate_but_not_against_lbfgs,
+    "PWF's lead is not reproduced": lldm_is_slower_with_pwf_once_tuned,
+    "Most failures are at saddles": lldm_fails_mostly_at_saddles,
+    "proves PWFI's design globally optimal": the_bound_is_tight,
 }
 
 
@@ -174,10 +175,8 @@ def test_notebooks_are_stored_with_printed_output(path):
     assert {output.get("name") for cell in cells for output in cell["outputs"]} - {None} == {"stdout"}
 
 
-def test_what_the_claims_page_says_of_other_choices_is_in_the_sensitivity_table():
-    rows = sync_docs.read(ROOT / "figures/sensitivity.csv")
-    rows = [
-        row for row in rows if row["source"][-1] in "67" and row["claim"].startswith("LLDM with PWF needs")
-    ]
-    unclear = [row for row in rows if row["variant"].startswith("Barzilai") or "L-BFGS" in row["claim"]]
-    assert [row["verdict"] for row in unclear] == ["partly"] * 4
+def test_a_figure_with_one_line_search_has_the_same_verdicts_with_both():
+    published = {(row["source"], row["claim"]): row["verdict"] for row in CLAIMS}
+    rows = [row for row in TRIALS if row["variant"] == verdict_text.BOTH_SEARCHES]
+    assert {row["source"][-1] for row in rows if "Restarting search" in row["evidence"]} == set("3467")
+    assert [row["verdict"] for row in rows] == [published[row["source"], row["claim"]] for row in rows]

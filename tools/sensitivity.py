@@ -19,7 +19,7 @@ from markdown_text import Rows
 from sync_docs import ROOT, read
 from tqdm import tqdm
 from tune import set_up
-from verdict_text import BOTH_SEARCHES, FIRST_DRAWS, notebook_of
+from verdict_text import BOTH_SEARCHES, FIRST_DRAWS, UNTUNED, notebook_of
 
 from afrelay.atomic import write_csv
 from afrelay.command import catalog
@@ -36,7 +36,7 @@ SEEDS: Variants = {f"Seed {seed}": (EVERY_CLAIM, {"seed": seed, "realizations": 
 SEARCHES: Variants = {BOTH_SEARCHES: ([*TRACES, "fig6", "fig7"], {"realizations": 100})}
 SETTINGS: Variants = {
     FIRST_DRAWS: (RACES + TRACES + LLDM, {}),
-    "No method is tuned": (RACES + TRACES, {"tuned": {}}),
+    UNTUNED: (RACES + TRACES, {"tuned": {}}),
     "Barzilai–Borwein steps": (RACES + TRACES, {"settings": {"spectral_steps": True}}),
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),

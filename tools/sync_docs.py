@@ -36,6 +36,7 @@ VARIED = {
         "Figure 4: error": ("Figure 4", "converges"),
         "Figure 4: cost": ("Figure 4", "overall"),
     },
+    "varied_similar": {f"Figure {number}": (f"Figure {number}", "similar") for number in (6, 7, 8)},
     "varied_races": {
         "Figure 6: PWF": ("Figure 6", "with PWF needs"),
         "Figure 6: PWFI": ("Figure 6", "with PWFI needs"),
@@ -154,10 +155,10 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
         "gaps": verdict_text.gaps(claims),
         "searches": verdict_text.changed_by(claims, trials, verdict_text.BOTH_SEARCHES),
         "searches_speed": verdict_text.speed(
-            [row for row in trials if row["variant"] == verdict_text.BOTH_SEARCHES]
+            [row for row in trials if row["variant"] == verdict_text.BOTH_SEARCHES], without="warm"
         ),
         "varied_lldm": verdict_text.varied_counts(trials),
-        **verdict_text.headlines(claims),
+        **verdict_text.headlines(claims, trials),
     }
     for number in 6, 7, 8:
         blocks[f"shares_fig{number}"] = verdict_text.varied_shares(

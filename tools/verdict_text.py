@@ -5,9 +5,11 @@ from statistics import mean
 
 from markdown_text import Rows, folded, plain, table
 
-FIRST_DRAWS, BOTH_SEARCHES = "Only the first 30 draws", "Both line searches"  # two variants
+# Three of the variants.
+FIRST_DRAWS, BOTH_SEARCHES, UNTUNED = "Only the first 30 draws", "Both line searches", "No method is tuned"
 # One sentence of the evidence for a claim on speed: the rival, the share, its interval, the outcome, and the rest.
 COMPARISON = re.compile(r"Cheaper than (.*?) in (\d+%) of runs \((\d+) to (\d+%)\): ([a-z ]+)(.*?%)\.(?= |$)")
+COUNT = re.compile(r"(\d+) of (\d+) \(Figure (\d)")
 GAP = re.compile(r"(?:At (.*?), the|The) mean gap is (\S+) and the largest (\S+), and (\d+) of (\d+) draws")
 
 
@@ -74,17 +76,17 @@ def _method(row: dict[str, str]) -> str:
     return re.split(" needs | has ", row["claim"])[0] + ", in iterations" * ("iterations" in row["claim"])
 
 
-def speed(claims: Rows) -> str:
-    """A row for each pair of methods in a claim on speed, under each line search."""
+def speed(claims: Rows, without: str = "") -> str:
+    """A row for each pair of methods in a claim on speed, under each line search but the one it is `without`."""
     lines, columns = [], {}
     for row in claims:
-        for search, text in by_search(row).items():
+        for search, text in (pair for pair in by_search(row).items() if pair[0] != without):
             for rival, share, low, high, outcome, rest in COMPARISON.findall(text):
                 shown = dict(re.findall(r"; ([^,]+), (\d+%)", rest))
                 columns |= shown
-                pair = [row["source"].split()[-1], _method(row), rival.removeprefix("the "), search]
+                pair = [f"{row['source'].split()[-1]}, {search}", _method(row), rival.removeprefix("the ")]
                 lines.append(([*pair, share, f"{low}%", high, outcome], shown))
-    header = ["Figure", "Method", "Against", "Search", "Cheaper to 0.1%", "Low", "High", "So it is"]
+    header = ["Figure and search", "Method", "Against", "Cheaper to 0.1%", "Low", "High", "So it is"]
     header += [name[0].upper() + name[1:] for name in columns]
     return table(header, [[*cells, *(shown.get(name, "") for name in columns)] for cells, shown in lines])
 
@@ -101,23 +103,27 @@ def gaps(claims: Rows) -> str:
     )
 
 
-def headlines(claims: Rows) -> dict[str, str]:
-    """The numbers that sentences quote, by name."""
-    found = {}
-    for row in find(claims, "Figure 8", "CPU time"):
-        found |= {f"fig8_{search}": COMPARISON.findall(text)[0][1] for search, text in by_search(row).items()}
+def headlines(claims: Rows, trials: Rows) -> dict[str, str]:
+    """The numbers that the README's sentences quote, by name."""
+    found, untuned = {}, [row for row in trials if row["variant"] == UNTUNED]
+    for name, rows in {"fig8": claims, "fig8_untuned": untuned}.items():
+        for row in find(rows, "Figure 8", "CPU time"):
+            for search, text in by_search(row).items():
+                found |= {f"{name}_{search}": against_ga[1] for against_ga in COMPARISON.findall(text)[:1]}
     for row in find(claims, "Section IV-A", "converges"):
-        found["fig8_without_saddles"], found["fig8_converge"] = re.findall(
-            r"(\d+ of \d+) \(Figure 8", row["evidence"]
-        )
-    for name, designer in {"fig4": "PWFI", "fig5": "PWF3", "fig6": "PWFI"}.items():
-        for row in find(
-            claims, f"Ours, on Figure {name[-1]}", f"bound and {'LLDM with ' * (name == 'fig6')}{designer}"
+        for group, text in zip(
+            ["without_saddles", "converge"], row["evidence"].split("With them"), strict=False
         ):
-            _, means, largest, proved, draws = zip(*GAP.findall(row["evidence"]), strict=True)
-            found[f"{name}_mean_gap"] = f"{mean(float(gap[:-1]) for gap in means):.2f}%"
-            found[f"{name}_largest_gap"] = f"{max(float(gap[:-1]) for gap in largest):.1f}%"
-            found[f"{name}_proved"] = f"{sum(map(int, proved)) / sum(map(int, draws)):.0%}"
+            found |= {
+                f"fig{number}_{group}": f"{done} of {runs}" for done, runs, number in COUNT.findall(text)
+            }
+    for number, designer in {4: "PWFI", 6: "LLDM with PWFI"}.items():
+        rows = find(claims, f"Ours, on Figure {number}", f"bound and {designer}")
+        if points := [point for row in rows for point in GAP.findall(row["evidence"])]:
+            _, means, largest, proved, draws = zip(*points, strict=True)
+            found[f"fig{number}_mean_gap"] = f"{mean(float(gap[:-1]) for gap in means):.2f}%"
+            found[f"fig{number}_largest_gap"] = f"{max(float(gap[:-1]) for gap in largest):.1f}%"
+            found[f"fig{number}_proved"] = f"{sum(map(int, proved)) / sum(map(int, draws)):.0%}"
     return found
 
 
@@ -175,9 +181,9 @@ def varied_counts(trials: Rows) -> str:
     """How many runs of LLDM converge under each variant."""
     lines = []
     for row in _varied(trials, "Section IV-A", "converges"):
-        counts = re.findall(r"(\d+) of (\d+) \((Figure \d)", row["evidence"])
+        counts = COUNT.findall(row["evidence"])
         for (done, others, figure), (in_all, runs, _) in zip(counts[:3], counts[3:], strict=True):
-            lines.append([row["variant"], figure[-1], runs, in_all, others, done])
+            lines.append([row["variant"], figure, runs, in_all, others, done])
     return table(
         ["Variant", "Figure", "Runs", "Converge", "Runs without a saddle", "Of those, converge"], lines
     )
