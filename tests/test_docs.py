@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+import sensitivity
 import sync_docs
 import tune
 import verdict_text
@@ -180,3 +181,8 @@ def test_a_figure_with_one_line_search_has_the_same_verdicts_with_both():
     rows = [row for row in TRIALS if row["variant"] == verdict_text.BOTH_SEARCHES]
     assert {row["source"][-1] for row in rows if "Restarting search" in row["evidence"]} == set("3467")
     assert [row["verdict"] for row in rows] == [published[row["source"], row["claim"]] for row in rows]
+
+
+def test_the_sensitivity_table_has_every_run():
+    runs = {(variant, name) for variant, (names, _) in sensitivity.VARIANTS.items() for name in names}
+    assert {(row["variant"], verdict_text.notebook_of(row)) for row in TRIALS} == runs
