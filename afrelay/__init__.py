@@ -8,14 +8,14 @@ from afrelay.bound.proof import upper_bound
 from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
-from afrelay.model.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
-from afrelay.model.max_min import MaxMinProblem
 from afrelay.model.network import Network
-from afrelay.model.problem import LagrangianProblem, PowerProblem, RateProblem
 from afrelay.model.quantities import Cost, Design, Limit, Noise
 from afrelay.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
-from afrelay.model.result import Result, Status
-from afrelay.model.utility import UtilityProblem
+from afrelay.problems.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
+from afrelay.problems.max_min import MaxMinProblem
+from afrelay.problems.problem import LagrangianProblem, PowerProblem, RateProblem
+from afrelay.problems.utility import UtilityProblem
+from afrelay.results.result import Result, Status
 from afrelay.solve import (
     baseline,
     maximize_lagrangian,

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import afrelay
-from afrelay import printing
 from afrelay.command import CommandError, catalog, needs
+from afrelay.support import printing
 
 
 def _folder(text: str) -> Path:

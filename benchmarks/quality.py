@@ -17,8 +17,8 @@ from afrelay.constrained.repair import repaired
 from afrelay.constrained.start import scaled_to_constraints
 from afrelay.model.batch import take
 from afrelay.model.network import topology_of
-from afrelay.model.problem import problem_rows
 from afrelay.model.rayleigh import complex_normal
+from afrelay.problems.problem import problem_rows
 
 TEXTBOOK = problems.EVERYDAY | problems.CROWDED  # here random starts miss the best users
 

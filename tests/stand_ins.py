@@ -17,7 +17,7 @@ powers = [0, 10]
 FIGURE = """\
 import os, time
 from pathlib import Path
-from afrelay.parameters import check_parameters
+from afrelay.support.parameters import check_parameters
 from afrelay.montecarlo.runner import monte_carlo
 
 check_parameters(globals())

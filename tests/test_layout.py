@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 from builders import ROOT
 
-GENERAL = ["atomic", "status_line", "printing", "parameters"]
-SOLVERS = ["model", "duality", "primal", "constrained", "auto", "methods", "best_start", "solving", "solve"]
-ORDER = [*GENERAL, *SOLVERS, "bound", "files", "reference", "montecarlo", "plots", "experiments", "command"]
+ARCHITECTURE = (ROOT / "docs/architecture.md").read_text("utf-8")
+ORDER = re.findall(r"^\| \[(\w+)\]\(\.\./afrelay/\1\)", ARCHITECTURE, re.MULTILINE)
+FOLDERS = sorted(path.parent for path in (ROOT / "afrelay").glob("*/**/__init__.py"))
 MODULES = [path for path in (ROOT / "afrelay").rglob("*.py") if path.stem != "released"]
 PUBLIC = ["afrelay", "afrelay.experiments", "afrelay.reference"]
 API = (ROOT / "docs/api.md").read_text("utf-8")
@@ -34,18 +34,32 @@ def test_each_folder_imports_only_from_those_before_it():
     for path in MODULES:
         if (own := folder_of(path)).startswith("__"):
             continue
-        allowed = {*GENERAL, "model", own} if own == "montecarlo" else set(ORDER[: ORDER.index(own) + 1])
+        allowed = {"support", own} if own == "montecarlo" else set(ORDER[: ORDER.index(own) + 1])
         for module, name, _ in imports(ast.parse(path.read_text("utf-8"))):
             top, folder, *_ = f"{module}.{name}".split(".")
             assert top != "afrelay" or folder not in ORDER or folder in allowed, (path, module)
             assert top not in ("matplotlib", "papermill") or ORDER.index(own) >= ORDER.index("plots"), path
 
 
-def test_only_the_model_reads_private_members():
+def test_the_architecture_page_lists_the_folders():
+    assert set(ORDER) == set(map(folder_of, MODULES)) - {"__init__", "__main__"}
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_each_folder_says_where_to_begin_and_has_its_tests(folder):
+    text = ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8")))
+    named = re.findall(r"(\w+\.py)\b", text)
+    assert "Begin" in text
+    assert named
+    assert [name for name in named if not (folder / name).is_file()] == []
+    assert list((ROOT / "tests" / folder.relative_to(ROOT / "afrelay")).glob("test_*.py"))
+
+
+def test_only_the_model_and_the_results_read_private_members():
     for path in MODULES:
         private = re.findall(r"(\w+|\))\.(_[a-z]\w*)", path.read_text("utf-8"))
         foreign = {name for owner, name in private if owner not in ("self", "os")}
-        assert folder_of(path) == "model" or foreign <= {"_replace", "_fields", "_asdict"}, path
+        assert folder_of(path) in ("model", "results") or foreign <= {"_replace", "_fields", "_asdict"}, path
 
 
 def test_the_api_page_links_each_public_name_to_its_source():

@@ -1,16 +1,21 @@
-"""Programs written against release 0.1.0 keep working, and today's code uses none of its old paths."""
+"""Programs written against earlier releases keep working, and today's code uses none of their old paths."""
 
+import pickle
 import re
+import subprocess
+import sys
+from importlib import import_module
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from builders import ROOT
+from saved_results import assert_same, version_1
 
 import afrelay as af
 from afrelay.released import MOVED
 
-# Every name that a notebook of that release imports.
+# Every name that a released notebook or example imports from outside the API.
 IMPORTED = {
     "constrained.solve": ("power_problem rate_problem"),
     "experiments": ("draw_network figure_claims monte_carlo theorems"),
@@ -31,9 +36,12 @@ IMPORTED = {
     "experiments.tables": ("tabulate text_gaps text_table"),
     "experiments.theorems": ("climb relay_gradients run_together scaling_matrix stationarity_error"),
     "model.linalg": ("adjoint gram sandwich"),
+    "model.problem": ("Problem"),
     "model.rayleigh": ("complex_normal"),
     "primal.pwfi": ("relay_powers"),
     "primal.settings": ("Settings"),
+    "solve": ("maximize_rate solve"),
+    "solving": ("solve"),
 }
 
 
@@ -42,6 +50,40 @@ def test_every_released_name_imports(module):
     names, namespace = IMPORTED[module].split(), {}
     exec(f"from afrelay.{module} import {', '.join(names)}", namespace)
     assert set(names) <= set(namespace)
+
+
+def test_an_old_path_works_as_an_attribute_and_as_an_import():
+    program = """
+import afrelay
+assert afrelay.solving.solve is afrelay.solve.solve
+assert issubclass(afrelay.RateProblem, afrelay.model.problem.Problem)
+assert not hasattr(afrelay, "absent") and not hasattr(afrelay.model, "absent")
+import afrelay.model.result as result, afrelay.experiments
+assert result.Result is afrelay.Result
+assert afrelay.experiments.comparison.compare is afrelay.experiments.compare
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("module", MOVED)
+def test_each_old_path_leads_to_modules_that_exist(module):
+    assert [name for name in vars(import_module(f"afrelay.{module}")) if name[0] != "_"]
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+def test_what_a_release_pickled_can_still_be_used(release):
+    """Each file holds `version_1()`, and a race, our own problems and a function if that release has them."""
+    found = pickle.loads((ROOT / f"tests/data/release-{release}.pkl").read_bytes())
+    result, expected = found["result"], version_1()
+    assert_same(result, expected)
+    assert str(result[1]) == str(expected[1])
+    assert_same(result.network.rates(result.design), expected.network.rates(expected.design))
+    if release >= "0.2.0":
+        assert "LLDM" in str(found["race"]).upper()
+    if release >= "0.3.0":
+        assert [type(problem) for problem in found["problems"]] == [af.MaxMinProblem, af.UtilityProblem]
+        assert found["function"] is af.maximize_rate
 
 
 def test_new_code_uses_no_old_path():

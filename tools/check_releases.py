@@ -14,6 +14,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 RELEASES = {"0.1.0": "4eab732", "0.2.0": "4eb3fd0", "0.3.0": "b6afe31"}
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SOURCE_LINK = re.compile(r"\[`(\w+)`\]\(\.\./(afrelay/[\w/]+)\.py\)")
 
 
 def git(*arguments: str) -> str:
@@ -24,7 +25,10 @@ def programs(commit: str) -> Iterator[tuple[str, str]]:
     """Each file's path and its Python: a page's examples, or a notebook's cells and then its solutions."""
     for path in git("ls-tree", "-r", "--name-only", commit, "README.md", "docs", "notebooks").splitlines():
         if path.endswith(".md"):
-            parts = EXAMPLE.findall(git("show", f"{commit}:{path}"))
+            parts = EXAMPLE.findall(text := git("show", f"{commit}:{path}"))
+            if path == "docs/api.md":  # each name, from the file that the page links it to
+                links = [(name, file) for name, file in SOURCE_LINK.findall(text) if Path(file).name != name]
+                parts += [f"from {file.replace('/', '.')} import {name}" for name, file in links]
         elif path.endswith(".ipynb"):
             cells = json.loads(git("show", f"{commit}:{path}"))["cells"]
             parts = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]

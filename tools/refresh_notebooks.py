@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from afrelay.atomic import atomic_write
+from afrelay.support.atomic import atomic_write
 
 
 def refresh(path: Path) -> None:

@@ -21,8 +21,8 @@ from tqdm import tqdm
 from tune import set_up
 from verdict_text import BOTH_SEARCHES, FIRST_DRAWS, UNTUNED, notebook_of
 
-from afrelay.atomic import write_csv
 from afrelay.command import catalog
+from afrelay.support.atomic import write_csv
 
 CHECK_SEEDS = (6151, 8317)  # named before their first run, and used for nothing else
 REALIZATIONS = 30  # of a variant that does not say otherwise

@@ -8,11 +8,11 @@ from pathlib import Path
 import verdict_text
 from markdown_text import Rows, plain, table
 
-from afrelay.atomic import atomic_write
 from afrelay.command import record
-from afrelay.experiments.race_results import percent
-from afrelay.experiments.time_to_accuracy import JUDGED
+from afrelay.experiments.racing.results import percent
+from afrelay.experiments.racing.time_to_accuracy import JUDGED
 from afrelay.plots.style import method_styles
+from afrelay.support.atomic import atomic_write
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ["docs/claims.md", "docs/gallery.md", "docs/sensitivity.md", "README.md"]

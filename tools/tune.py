@@ -13,12 +13,12 @@ import joblib
 import numpy as np
 from sync_docs import ROOT, read
 
-from afrelay.atomic import write_csv
 from afrelay.experiments import monte_carlo
-from afrelay.experiments.race_results import Samples, costs_to_reach, seconds_per_work
-from afrelay.experiments.speed_claims import as_race
-from afrelay.experiments.time_to_accuracy import JUDGED
+from afrelay.experiments.racing.results import Samples, costs_to_reach, seconds_per_work
+from afrelay.experiments.racing.speed_claims import as_race
+from afrelay.experiments.racing.time_to_accuracy import JUDGED
 from afrelay.primal.settings import RESTART
+from afrelay.support.atomic import write_csv
 
 SEED, DRAWS = 7, 30
 BUDGET = 3000  # of work, for a trial in a race. It is under a figure's, since the slowest runs take most of the time.

@@ -15,8 +15,8 @@ from afrelay.auto.scaling import Scaling, forward_at
 from afrelay.auto.valley import along_valley, down_to_floor, steep_directions
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.model.batch import choose
-from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import ForwardPass
+from afrelay.support.linalg import Array, inner, ratio
 
 FIRST_PENALTY, MAX_PENALTY = 4.0, 1e4  # of a constraint, as multiples of its elasticity
 LEAST_SHARE = 0.1  # of its guessed elasticity, which a constraint keeps in its penalty while it is slack

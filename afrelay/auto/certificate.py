@@ -9,9 +9,9 @@ from afrelay.auto.scaling import Scaling, forward_at, scale_around
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.repair import onto_constraints
 from afrelay.model.batch import choose
-from afrelay.model.linalg import Array, gram, inner, inverse, ratio
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
+from afrelay.support.linalg import Array, gram, inner, inverse, ratio
 
 PROJECTION_STEPS = 4
 

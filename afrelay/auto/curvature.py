@@ -11,9 +11,9 @@ import numpy as np
 from afrelay.auto.scaling import Scaling, forward_at
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.preconditioner import Preconditioner
-from afrelay.model.linalg import Array, adjoint, inner, ratio, svd
 from afrelay.model.signal_model import back_to_sources, from_sources
 from afrelay.model.stack import Layout, Point
+from afrelay.support.linalg import Array, adjoint, inner, ratio, svd
 
 
 class PoliteMetric(NamedTuple):

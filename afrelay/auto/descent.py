@@ -15,7 +15,7 @@ from afrelay.auto.curvature import polite_metric
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.valley import along_valley
 from afrelay.model.batch import copy, put, take
-from afrelay.model.linalg import Array
+from afrelay.support.linalg import Array
 
 # The line search
 MAX_STEP = 0.5  # each layer's variables start with norm 1

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from afrelay.auto.curvature import PoliteMetric
-from afrelay.model.linalg import Array
+from afrelay.support.linalg import Array
 
 
 class Memory(NamedTuple):

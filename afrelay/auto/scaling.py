@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.preconditioner import Preconditioner
-from afrelay.model.linalg import Array, cholesky, inverse, layer_norm, ratio
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
+from afrelay.support.linalg import Array, cholesky, inverse, layer_norm, ratio
 
 
 def allowed_part(problem: BatchedProblem, point: Point) -> Point:

@@ -8,14 +8,14 @@ only at earlier starts, so a run does not depend on how many follow it.
 import numpy as np
 
 from afrelay.auto.certificate import residual_at
-from afrelay.auto.phases import Runs, auto
+from afrelay.auto.solver import Runs, auto
 from afrelay.auto.starts import Start
 from afrelay.constrained.monitor import Monitor, Outcome
 from afrelay.constrained.repair import score
 from afrelay.model.batch import put, take
-from afrelay.model.linalg import Array
-from afrelay.model.max_min import MaxMinProblem
-from afrelay.model.result import Status
+from afrelay.problems.max_min import MaxMinProblem
+from afrelay.results.result import Status
+from afrelay.support.linalg import Array
 
 ROUGH_TOLERANCE = 0.2  # to which every start is run,
 ROUGH_WITH_TARGETS = 0.03  # unless there are least rates, which a rough design meets only at a great loss

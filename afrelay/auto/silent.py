@@ -12,10 +12,10 @@ from afrelay.constrained.batched import BatchedProblem
 from afrelay.duality.equivalence import equivalent
 from afrelay.model.batch import each
 from afrelay.model.costs import priced_relays
-from afrelay.model.linalg import Array, adjoint, eigen, gram, identity, inverse, ratio, row_power, whitener
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.span import source_basis
 from afrelay.model.stack import Matrices, Point, padding
+from afrelay.support.linalg import Array, adjoint, eigen, gram, identity, inverse, ratio, row_power, whitener
 
 LEAST_GAIN = 1e-4  # of the objective for the sources' power, both relative, for which a stream is ever woken
 AMPLITUDE = 0.05  # of a newly active stream, in the scaled variables

@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.candidates import relays_can_separate
-from afrelay.auto.matched_modes import matched_beams
 from afrelay.auto.scaling import scale_around
-from afrelay.auto.textbook import BASELINES, Textbook, by_coupling, unmet_condition
+from afrelay.baselines.candidate_streams import relays_can_separate
+from afrelay.baselines.designs import BASELINES, Textbook, by_coupling, unmet_condition
+from afrelay.baselines.matched_modes import matched_beams
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import onto_limits, score
 from afrelay.constrained.start import level_for_targets, random_beams, scaled_to_constraints
 from afrelay.model.batch import choose
-from afrelay.model.linalg import Array, adjoint, inner, layer_norm, pad, ratio, svd
-from afrelay.model.max_min import MaxMinProblem
-from afrelay.model.problem import PowerProblem, Problem, RateProblem, fixed_weights
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
 from afrelay.model.topology import Topology
+from afrelay.problems.max_min import MaxMinProblem
+from afrelay.problems.problem import PowerProblem, Problem, RateProblem, fixed_weights
+from afrelay.support.linalg import Array, adjoint, inner, layer_norm, pad, ratio, svd
 
 # The default numbers of starts. docs/solver.md has the measurements.
 STARTS_FOR_P1 = 24

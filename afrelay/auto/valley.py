@@ -10,9 +10,9 @@ import numpy as np
 
 from afrelay.auto.scaling import Scaling
 from afrelay.model.batch import each
-from afrelay.model.linalg import Array, adjoint, cholesky, gram, identity, whitener
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
+from afrelay.support.linalg import Array, adjoint, cholesky, gram, identity, whitener
 
 STEEP_RATE = 3.0  # nats; under this a link's leaks make no valley
 MOST_STREAMS = 8  # in the whole network, since there are as many leaks as pairs of streams

@@ -10,7 +10,7 @@ from afrelay.auto.lbfgs import Memory
 from afrelay.bound.pooling import PooledLink
 from afrelay.bound.tightening import bound_at
 from afrelay.model.batch import take
-from afrelay.model.linalg import Array, inner, ratio
+from afrelay.support.linalg import Array, inner, ratio
 
 MOST_STEPS = 600
 MEMORY = 40  # pairs

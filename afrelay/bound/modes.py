@@ -8,7 +8,7 @@ approaches that root from above, and cannot step over it.
 
 import numpy as np
 
-from afrelay.model.linalg import Array
+from afrelay.support.linalg import Array
 
 NEWTON_STEPS = 6  # five reach double precision, for any gains and the 16 hops that a network may have
 LONGEST_STEP = 5.0  # in log μ. Only a mode with no root, which is off, asks for more

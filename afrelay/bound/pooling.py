@@ -7,9 +7,9 @@ import numpy as np
 
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import Diagonals
-from afrelay.model.linalg import Array, diagonal, diagonal_matrix, whitener
 from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, as_matrix
+from afrelay.support.linalg import Array, diagonal, diagonal_matrix, whitener
 
 MOST_CORRELATED = 256  # antennas at one end. A correlation of more takes minutes and gigabytes
 ROUNDING_PER_ROW = 8 * np.finfo(float).eps  # of a Cholesky factorization, as a share of the diagonal

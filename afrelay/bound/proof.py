@@ -7,10 +7,10 @@ import numpy as np
 from afrelay.bound.descent import least_bound
 from afrelay.bound.pooling import PooledLink, pooled, why_no_bound
 from afrelay.bound.tightening import Pricing, first_variables
-from afrelay.model.linalg import Array, diagonal, ratio
 from afrelay.model.network import Network, topology_of
-from afrelay.model.problem import PowerProblem, checked, costs_of, problem_rows
 from afrelay.model.quantities import Cost, Limit
+from afrelay.problems.problem import PowerProblem, checked, costs_of, problem_rows
+from afrelay.support.linalg import Array, diagonal, ratio
 
 MARGIN = 1e-9  # the share by which the bound is raised, for the rounding of its sums and of a design's rates
 

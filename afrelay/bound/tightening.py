@@ -11,7 +11,7 @@ import numpy as np
 
 from afrelay.bound.modes import best_modes
 from afrelay.bound.pooling import PooledHop, PooledLink, safe_whitener
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, gram, inner, inverse, svd
+from afrelay.support.linalg import Array, adjoint, cholesky, diagonal_matrix, gram, inner, inverse, svd
 
 SINGULAR_VALUE_MARGIN = 1e-12  # times the largest is added to each, which is more than rounding takes away
 INDEPENDENT_SHARE = 1e-6  # of each node's noise or cost stays uncorrelated, so that the whole is definite

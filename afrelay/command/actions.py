@@ -10,9 +10,9 @@ from afrelay.command.catalog import Notebook
 from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
 from afrelay.command.side_by_side import side_by_side
-from afrelay.model import checks
 from afrelay.montecarlo.runner import process_count
 from afrelay.montecarlo.workers import connect
+from afrelay.support import checks
 
 _HOW_TO_RESTORE = """
 This run replaced published figures with ones of other parameters ({}).

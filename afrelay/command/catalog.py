@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from afrelay.command import CommandError
-from afrelay.parameters import assignments
+from afrelay.support.parameters import assignments
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the notebooks inside the package, and a checkout has them beside it.

@@ -3,9 +3,9 @@
 import csv
 from pathlib import Path
 
-from afrelay.atomic import csv_bytes
 from afrelay.command import CommandError
 from afrelay.command.catalog import in_natural_order
+from afrelay.support.atomic import csv_bytes
 
 FILE, ACCURACY_FILE = "claims.csv", "accuracy.csv"
 COLUMNS = {

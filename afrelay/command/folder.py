@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from afrelay.atomic import atomic_write
 from afrelay.command import CommandError, KernelDiedError
 from afrelay.montecarlo.checkpoints import KEEP
+from afrelay.support.atomic import atomic_write
 
 _HIDDEN = ".afrelay"
 

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from afrelay.command import CommandError
-from afrelay.parameters import check_values
+from afrelay.support.parameters import check_values
 
 _WORDS = {"true": True, "True": True, "false": False, "False": False, "None": None, "null": None}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")

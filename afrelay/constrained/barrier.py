@@ -13,12 +13,12 @@ from afrelay.constrained.batched import BatchedProblem, gradient, measure
 from afrelay.constrained.inner import Advance, inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.model.batch import put, take
-from afrelay.model.linalg import Array, ratio
-from afrelay.model.result import Status, statuses
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.primal.ga import GA, armijo_step
 from afrelay.primal.lagrangian import Objective, State, first_state, restart
 from afrelay.primal.settings import Settings
+from afrelay.results.result import Status, statuses
+from afrelay.support.linalg import Array, ratio
 
 TOLERANCE = 0.01
 

@@ -12,13 +12,13 @@ import numpy as np
 from afrelay.constrained.preconditioner import Preconditioner, layer_preconditioner
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import cost_matrices
-from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.network import Network, stack_of, topology_of
-from afrelay.model.problem import Problem, costs_of
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, padding
-from afrelay.model.start import require_bounded
 from afrelay.primal.lagrangian import State
+from afrelay.primal.start import require_bounded
+from afrelay.problems.problem import Problem, costs_of
+from afrelay.support.linalg import Array, inner, ratio
 
 JUST_ABOVE = 1e-7  # the least rates, relative to them: a utility such as log(rate − least) is finite there
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from afrelay.constrained.monitor import Monitor
 from afrelay.model.batch import put, take
-from afrelay.model.linalg import Array, layer_norm
 from afrelay.primal.lagrangian import Objective, State
 from afrelay.primal.settings import Settings
+from afrelay.support.linalg import Array, layer_norm
 
 Advance = Callable[[Any, State, int, Settings], State]  # takes some steps up an objective
 

@@ -10,11 +10,11 @@ from afrelay.constrained.inner import inner_round
 from afrelay.constrained.monitor import Monitor, Outcome, Rounds
 from afrelay.constrained.repair import power_response
 from afrelay.model.batch import choose, put, take
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal_matrix, inner, inverse, ratio
-from afrelay.model.result import Status, statuses
 from afrelay.model.signal_model import ForwardPass
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, first_state
 from afrelay.primal.settings import Settings
+from afrelay.results.result import Status, statuses
+from afrelay.support.linalg import Array, adjoint, cholesky, diagonal_matrix, inner, inverse, ratio
 
 TOLERANCE = 0.01
 ALPHA, BETA, HALVINGS = 0.25, 0.2, 2  # α⁽⁰⁾, β and m_t⁰ of the step rule

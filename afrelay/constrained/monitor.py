@@ -10,8 +10,8 @@ import numpy as np
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import repaired
 from afrelay.model.batch import take
-from afrelay.model.linalg import Array
-from afrelay.status_line import count_step
+from afrelay.support.linalg import Array
+from afrelay.support.status_line import count_step
 
 SCORING_GROWTH = 1.05  # a design is due for scoring when the work has grown by this factor since the last
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from afrelay.model.blocks import Blocks
 from afrelay.model.costs import LayerCosts
-from afrelay.model.linalg import Array, adjoint, cholesky, diagonal, eigen, gram, inverse, ratio
+from afrelay.support.linalg import Array, adjoint, cholesky, diagonal, eigen, gram, inverse, ratio
 
 NULL = 1e-12  # a cost's eigenvalues below this share of its largest are zero
 

@@ -4,11 +4,11 @@ import numpy as np
 
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.model.batch import choose, distinct
-from afrelay.model.linalg import Array, inverse, ratio
 from afrelay.model.signal_model import ForwardPass, Reception
 from afrelay.model.stack import Point
-from afrelay.model.start import scale_layer
 from afrelay.model.topology import Topology
+from afrelay.primal.start import scale_layer
+from afrelay.support.linalg import Array, inverse, ratio
 
 NEWTON_STEPS = 50
 

@@ -8,11 +8,11 @@ from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Outcome
 from afrelay.constrained.repair import onto_constraints, onto_limits, onto_targets
 from afrelay.model.batch import choose, take
-from afrelay.model.linalg import Array, inner, inverse, ratio
-from afrelay.model.result import Status
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import Point
-from afrelay.model.start import random_point, scale_layer, spend_evenly
+from afrelay.primal.start import random_point, scale_layer, spend_evenly
+from afrelay.results.result import Status
+from afrelay.support.linalg import Array, inner, inverse, ratio
 
 INTERIOR = 0.9  # the paper's methods start with this much of each budget, or its inverse times each target
 BARELY_INTERIOR = 0.999  # where targets leave no room for that

@@ -11,8 +11,8 @@ import numpy as np
 
 from afrelay.duality.equivalence import OneHop
 from afrelay.model.batch import distinct
-from afrelay.model.linalg import Array, adjoint, diagonal_matrix, inverse
 from afrelay.model.streams import mmse_receivers, unit_receivers
+from afrelay.support.linalg import Array, adjoint, diagonal_matrix, inverse
 
 
 class ReverseLinks(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from afrelay.model.batch import distinct
 from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array, adjoint, gram, sandwich
 from afrelay.model.stack import BatchedNetwork, Matrices
+from afrelay.support.linalg import Array, adjoint, gram, sandwich
 
 
 class OneHop(NamedTuple):

@@ -13,7 +13,6 @@ from afrelay.duality.equivalence import (
     reversed_precoders,
 )
 from afrelay.model.batch import join
-from afrelay.model.linalg import Array, ratio
 from afrelay.model.network import Network, entries_of, rows_of, stack_of, topology_of
 from afrelay.model.quantities import Cost, Design
 from afrelay.model.stack import (
@@ -26,6 +25,7 @@ from afrelay.model.stack import (
     stack_matrices,
     unstack_point,
 )
+from afrelay.support.linalg import Array, ratio
 
 
 def type_one(network: BatchedNetwork, cost: Matrices, point: Point) -> Point:

@@ -1,17 +1,22 @@
-"""§V: the races, tables and verdicts, and all else that notebooks use. It needs `afrelay[notebooks]`."""
+"""§V: the races, tables and verdicts, and all else that notebooks use. It needs `afrelay[notebooks]`.
 
+Begin at `convergence.py` for Figures 3 to 5, and at `racing/` for Figures 6 to 8. `summaries.py` makes tables of their
+samples, and `claims.py` judges the paper's claims on those.
+"""
+
+from afrelay import released
 from afrelay.experiments import claims, your_network
-from afrelay.experiments.comparison import compare
 from afrelay.experiments.convergence import step_seconds, trace
 from afrelay.experiments.lldm_study import run_lldm
-from afrelay.experiments.race_results import Comparison
+from afrelay.experiments.racing.comparison import compare
+from afrelay.experiments.racing.results import Comparison
 from afrelay.experiments.saving import save
 from afrelay.experiments.summaries import tabulate, text_table
 from afrelay.montecarlo.runner import monte_carlo
-from afrelay.parameters import check_parameters
 from afrelay.plots.curves import plot
 from afrelay.plots.drawing import draw_network
 from afrelay.plots.style import METHOD_STYLES, plot_style, save_figure
+from afrelay.support.parameters import check_parameters
 
 __all__ = [
     "METHOD_STYLES",
@@ -32,3 +37,5 @@ __all__ = [
     "trace",
     "your_network",
 ]
+
+released.add_attributes()

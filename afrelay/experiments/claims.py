@@ -10,10 +10,10 @@ from itertools import combinations
 
 import numpy as np
 
-from afrelay.experiments.race_results import Samples
+from afrelay.experiments.racing.results import Samples
+from afrelay.experiments.racing.speed_claims import fewer_iterations, less_time, lower_complexity, share_lower
 from afrelay.experiments.readings import under_each_search
 from afrelay.experiments.saving import save_claims
-from afrelay.experiments.speed_claims import fewer_iterations, less_time, lower_complexity, share_lower
 from afrelay.experiments.summaries import interval
 from afrelay.experiments.verdicts import (
     MEASURED,
@@ -27,8 +27,8 @@ from afrelay.experiments.verdicts import (
     verdict_from,
     verdicts,
 )
-from afrelay.model.linalg import Array, ratio
 from afrelay.plots.style import names
+from afrelay.support.linalg import Array, ratio
 
 __all__ = [
     "always_below",

@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.experiments.quasi_newton import quasi_newton
-from afrelay.experiments.race_results import price_samples
+from afrelay.experiments.racing.results import price_samples
 from afrelay.experiments.readings import without_suffix
-from afrelay.methods import require_fit
-from afrelay.model import checks
 from afrelay.model.batch import put, take
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, rows_of
-from afrelay.model.problem import LagrangianProblem, checked
 from afrelay.model.quantities import Cost
-from afrelay.model.result import Status, extend
-from afrelay.model.start import random_point
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.iteration import TOLERANCE, iterate, prepare
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, convergence_error, first_state
 from afrelay.primal.settings import Choices, Settings, Tuned, chosen
+from afrelay.primal.start import random_point
+from afrelay.problems.problem import LagrangianProblem, checked
+from afrelay.results.result import Status, extend
+from afrelay.solve.methods import require_fit
+from afrelay.support import checks
+from afrelay.support.linalg import Array
 
 LIMIT_ITERATIONS = 2000  # a run's limit is taken at convergence, or after this many
 TURNS, STEPS_A_TURN = 5, 10

@@ -7,19 +7,19 @@ import numpy as np
 from afrelay.constrained.batched import BatchedProblem, gradient
 from afrelay.constrained.lldm import TOLERANCE, lldm
 from afrelay.constrained.monitor import Monitor
-from afrelay.experiments.comparison import common_start, plain_problem
 from afrelay.experiments.quasi_newton import quasi_newton
-from afrelay.experiments.time_to_accuracy import polish
-from afrelay.methods import LLDM, require_fit, to_the_end
-from afrelay.model import checks
+from afrelay.experiments.racing.comparison import common_start, plain_problem
+from afrelay.experiments.racing.time_to_accuracy import polish
 from afrelay.model.batch import take
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network
-from afrelay.model.problem import PowerProblem, RateProblem
-from afrelay.model.result import Status
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.lagrangian import Algorithm, restart
 from afrelay.primal.settings import Choices, Settings, chosen
+from afrelay.problems.problem import PowerProblem, RateProblem
+from afrelay.results.result import Status
+from afrelay.solve.methods import LLDM, require_fit, to_the_end
+from afrelay.support import checks
+from afrelay.support.linalg import Array
 
 UPWARD = 1e-6  # curvature above this share of the steepest downward one is no rounding or stopping error
 # Step 1 as printed: an inner loop has no limit, and ends at a hundredth of the residual (43).

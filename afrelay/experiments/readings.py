@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any
 
-from afrelay.experiments.race_results import Samples
+from afrelay.experiments.racing.results import Samples
 from afrelay.experiments.verdicts import Claim
 from afrelay.primal.settings import RESTART, Settings
 

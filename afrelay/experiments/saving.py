@@ -5,11 +5,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from afrelay.atomic import write_csv
-from afrelay.experiments.race_results import Timing
+from afrelay.experiments.racing.results import Timing
 from afrelay.experiments.verdicts import Claim
 from afrelay.plots.curves import Row
 from afrelay.plots.style import save_figure
+from afrelay.support.atomic import write_csv
 
 
 def save_claims(claims: Sequence[Claim], folder: str | Path, name: str) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, stdtrit
 
-from afrelay.model.linalg import Array
 from afrelay.plots.curves import Row, as_list, rows_for
-from afrelay.printing import aligned
+from afrelay.support.linalg import Array
+from afrelay.support.printing import aligned
 
 
 class Interval(NamedTuple):

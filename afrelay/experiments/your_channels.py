@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.model import checks
-from afrelay.model.linalg import Array
 from afrelay.model.rayleigh import complex_normal
 from afrelay.model.topology import Topology
-from afrelay.printing import say
+from afrelay.support import checks
+from afrelay.support.linalg import Array
+from afrelay.support.printing import say
 
 GENERATED = 5  # realizations, if there are no files and no number is given
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.auto.textbook import BASELINES
+from afrelay.baselines.designs import BASELINES
 from afrelay.experiments.your_channels import direct_channel, hop_channels, load_batch
-from afrelay.methods import require_fit, unmet_conditions
-from afrelay.model import checks
-from afrelay.model.linalg import Array
-from afrelay.model.problem import Problem, checked
 from afrelay.model.topology import Topology
 from afrelay.plots.distributions import Results, objective_name, plot_power, plot_rates, plot_sum_power
-from afrelay.printing import say
+from afrelay.problems.problem import Problem, checked
+from afrelay.solve.methods import require_fit, unmet_conditions
+from afrelay.support import checks
+from afrelay.support.linalg import Array
+from afrelay.support.printing import say
 
 __all__ = [
     "build_limits",

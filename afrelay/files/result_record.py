@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from afrelay.files.stored_problem import problem_of_kind
-from afrelay.model import checks
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, cost_entries, topology_of
-from afrelay.model.problem import Problem
 from afrelay.model.quantities import Cost, Design, Entries, Limit, Noise, Weighting
-from afrelay.model.result import Result
 from afrelay.model.stack import check_design
+from afrelay.problems.problem import Problem
+from afrelay.results.result import Result
+from afrelay.support import checks
+from afrelay.support.linalg import Array
 
 
 class Field(NamedTuple):

@@ -10,13 +10,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from afrelay.atomic import atomic_write
 from afrelay.files import result_mat
 from afrelay.files.contents import damaged, reporting_damage
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
 from afrelay.files.result_record import OPTIONAL, Reader, Record, field_of, from_record, to_record
-from afrelay.model import checks
-from afrelay.model.result import Result
+from afrelay.results.result import Result
+from afrelay.support import checks
+from afrelay.support.atomic import atomic_write
 
 FORMAT, VERSION = "afrelay result", 3
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from afrelay.model.linalg import Array
+from afrelay.support.linalg import Array
 
 Tree = TypeVar("Tree")
 

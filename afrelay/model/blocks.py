@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from afrelay.model.linalg import Array, adjoint
+from afrelay.support.linalg import Array, adjoint
 
 SMALL = 16  # a cluster of up to this many antennas is held full, since one product is faster than several
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from afrelay.model.batch import Realizations
 from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array, diagonal_matrix, inner, row_power
 from afrelay.model.quantities import Cost, as_matrix
 from afrelay.model.stack import Matrices, padding, stack_cluster, stack_links
 from afrelay.model.topology import Topology
+from afrelay.support.linalg import Array, diagonal_matrix, inner, row_power
 
 MANY_ENTRIES = 2**14  # in a layer's diagonals; more, as with a limit for each relay, make a sparse matrix
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.model import checks
 from afrelay.model.batch import Realizations, Selector, each, join, selector
 from afrelay.model.blocks import SMALL
 from afrelay.model.costs import cost_matrices
-from afrelay.model.linalg import Array, adjoint
 from afrelay.model.quantities import Cost, Design, Noise
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, check_design, eigenmodes, stack_design, stack_network
 from afrelay.model.streams import LinkStreams, link_streams
 from afrelay.model.topology import Topology
+from afrelay.support import checks
+from afrelay.support.linalg import Array, adjoint
 
 MAX_GAIN = 1e50  # products of larger ones overflow
 

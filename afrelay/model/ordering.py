@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, as_matrix
+from afrelay.support.linalg import Array
 
 
 def ranks_of(coupling: Array) -> Array:

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.model import batch, checks
-from afrelay.model.linalg import Array, diagonal_matrix
-from afrelay.printing import printable
+from afrelay.model import batch
+from afrelay.support import checks
+from afrelay.support.linalg import Array, diagonal_matrix
+from afrelay.support.printing import printable
 
 Entries = Array | list[Array]  # one number for all, or for each a number, a diagonal or a matrix
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.model import checks
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network
 from afrelay.model.quantities import Noise
 from afrelay.model.topology import Topology
+from afrelay.support import checks
+from afrelay.support.linalg import Array
 
 Antennas = Sequence[Sequence[int]]
 Realizations = int | Sequence[int] | None

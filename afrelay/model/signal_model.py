@@ -16,7 +16,9 @@ import numpy as np
 from afrelay.model.batch import distinct
 from afrelay.model.blocks import SMALL, Blocks
 from afrelay.model.costs import LayerCosts
-from afrelay.model.linalg import (
+from afrelay.model.stack import BatchedNetwork, Layout, Point
+from afrelay.model.topology import Topology
+from afrelay.support.linalg import (
     Array,
     adjoint,
     cholesky,
@@ -28,8 +30,6 @@ from afrelay.model.linalg import (
     solve_definite,
     whitener,
 )
-from afrelay.model.stack import BatchedNetwork, Layout, Point
-from afrelay.model.topology import Topology
 
 SOURCES, RELAYS, BOTH = 1, 2, 3  # the blocks of variables, as flags
 

@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from afrelay.model.blocks import SMALL
-from afrelay.model.linalg import Array, adjoint, inverse, svd
 from afrelay.model.network import Network, noise_entries, topology_of
 from afrelay.model.quantities import Noise
 from afrelay.model.stack import BatchedNetwork
+from afrelay.support.linalg import Array, adjoint, inverse, svd
 
 
 def _joined(matrices: list[Array], axis: int) -> Array:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model import checks
 from afrelay.model.batch import Realizations, distinct
 from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array, adjoint, diagonal_matrix, eigen, gram, pad
 from afrelay.model.quantities import Design, Weighting, as_matrix
 from afrelay.model.topology import Topology
+from afrelay.support import checks
+from afrelay.support.linalg import Array, adjoint, diagonal_matrix, eigen, gram, pad
 
 
 class Matrices(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model.batch import Realizations
-from afrelay.model.linalg import Array, adjoint, gram, inner, inverse, whitener
 from afrelay.model.signal_model import Reception, SignalModel
 from afrelay.model.stack import BatchedNetwork, Point, stack_links
+from afrelay.support.linalg import Array, adjoint, gram, inner, inverse, whitener
 
 
 class LinkStreams(NamedTuple):

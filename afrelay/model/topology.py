@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.model import checks
 from afrelay.model.blocks import Blocks
-from afrelay.model.linalg import Array
+from afrelay.support import checks
+from afrelay.support.linalg import Array
 
 MAX_HOPS = 16
 MAX_LINKS = 256

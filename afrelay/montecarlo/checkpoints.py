@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from afrelay.atomic import atomic_write
+from afrelay.support.atomic import atomic_write
 
 Arrays = dict[str, np.ndarray]
 

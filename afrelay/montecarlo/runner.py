@@ -13,11 +13,11 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
-from afrelay.model import checks
 from afrelay.montecarlo.checkpoints import Arrays, Checkpoints
 from afrelay.montecarlo.fingerprint import fingerprint
 from afrelay.montecarlo.workers import Experiment, WorkerLostError, on_cluster, on_this_machine
-from afrelay.status_line import is_watched
+from afrelay.support import checks
+from afrelay.support.status_line import is_watched
 
 _FORMAT = "{l_bar}{bar:20}| {n}/{total} realizations, {elapsed} so far, {remaining} left "
 _PAUSE, _PAUSE_IN_A_LOG = 1.0, 5.0  # the seconds between redraws, of which a log keeps every one

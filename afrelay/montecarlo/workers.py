@@ -20,7 +20,7 @@ from tqdm import tqdm
 
 from afrelay.montecarlo.checkpoints import Arrays
 from afrelay.montecarlo.pickling import CannotSendError, PickledExperiment, pickled, unpickled
-from afrelay.status_line import status_line
+from afrelay.support.status_line import status_line
 
 Experiment = Callable[[range], Mapping[str, Any]]
 Finished = Generator[tuple[range, Arrays], None, None]

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.markers import CARETUPBASE
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from afrelay.model.linalg import Array
 from afrelay.plots.style import BOUND, WIDTH, MethodStyle, method_styles, plot_style
 from afrelay.primal.settings import RESTART
+from afrelay.support.linalg import Array
 
 LABELS = {
     "objective_nats": "Weighted sum rate less cost (40), nats",

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.model.linalg import Array
 from afrelay.plots.canvas import SUM, Canvas, abridged, centered
+from afrelay.support.linalg import Array
 
 MOST_CROSSINGS = 6  # links whose interference is drawn as arrows too
 MOST_LINKS = 20  # that each get a labeled row

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from afrelay.model.linalg import Array
-from afrelay.model.result import Result
 from afrelay.plots.style import METHOD_STYLES, WIDTH, MethodStyle, method_styles, plot_style
+from afrelay.results.result import Result
+from afrelay.support.linalg import Array
 
 MOST_ROWS = 24  # limits that each get a label
 DEPTH = 40  # dB under the smallest budget, where lower powers are drawn

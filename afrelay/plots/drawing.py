@@ -5,11 +5,11 @@ from itertools import groupby
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from afrelay.model import checks
 from afrelay.model.network import Network, topology_of
 from afrelay.plots.canvas import Canvas, abridged, centered
 from afrelay.plots.diagrams import View, draw_direct, draw_links, draw_model
 from afrelay.plots.style import WIDTH, plot_style
+from afrelay.support import checks
 
 MOST_NODES = 8  # rows in one layer
 MOST_ANTENNAS = 4  # that are drawn one by one

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from afrelay.atomic import atomic_write
 from afrelay.primal.settings import RESTART, SEARCHING
+from afrelay.support.atomic import atomic_write
 
 
 class MethodStyle(NamedTuple):

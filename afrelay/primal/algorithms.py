@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, topology_of
 from afrelay.model.ordering import is_plain_bc, is_plain_mac, lacks_order
 from afrelay.model.quantities import Cost
@@ -10,6 +9,7 @@ from afrelay.primal.ga import GA
 from afrelay.primal.pwf import PWF
 from afrelay.primal.pwf3 import PWF3
 from afrelay.primal.pwfi import PWFI
+from afrelay.support.linalg import Array
 
 ALGORITHMS = {"ga": GA, "pwf": PWF, "pwfi": PWFI, "pwf3": PWF3}
 STRUCTURED_HOPS = {"pwfi": 2, "pwf3": 3}

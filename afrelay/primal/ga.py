@@ -3,10 +3,10 @@
 import numpy as np
 
 from afrelay.model.batch import choose, take
-from afrelay.model.linalg import Array, inner, ratio
 from afrelay.model.signal_model import BOTH, RELAYS, SOURCES
 from afrelay.primal.lagrangian import Algorithm, Objective, State, restart
 from afrelay.primal.settings import Settings
+from afrelay.support.linalg import Array, inner, ratio
 
 MAX_TRIALS = 40
 SMALL_BATCH = 48  # an evaluation of fewer points is mostly overhead

@@ -6,17 +6,17 @@ import numpy as np
 
 from afrelay.model.batch import Realizations, put, take
 from afrelay.model.costs import cost_matrices
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, stack_of, topology_of
-from afrelay.model.problem import LagrangianProblem
 from afrelay.model.quantities import Design
-from afrelay.model.result import Status, statuses
 from afrelay.model.signal_model import SignalModel
 from afrelay.model.stack import stack_design
-from afrelay.model.start import random_point, require_bounded, spend_evenly
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, convergence_error, first_state
 from afrelay.primal.settings import Settings
-from afrelay.status_line import count_step
+from afrelay.primal.start import random_point, require_bounded, spend_evenly
+from afrelay.problems.problem import LagrangianProblem
+from afrelay.results.result import Status, statuses
+from afrelay.support.linalg import Array
+from afrelay.support.status_line import count_step
 
 TOLERANCE = 1e-5
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from afrelay.model.costs import priced_cost
-from afrelay.model.linalg import Array, inner, row_power
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, Matrices
 from afrelay.primal.settings import Settings
+from afrelay.support.linalg import Array, inner, row_power
 
 
 class Objective(Protocol):

@@ -3,7 +3,11 @@
 import numpy as np
 
 from afrelay.duality.equivalence import OneHop, equivalent
-from afrelay.model.linalg import (
+from afrelay.model.signal_model import BOTH, RELAYS
+from afrelay.primal.ga import armijo_step
+from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated
+from afrelay.primal.settings import Settings
+from afrelay.support.linalg import (
     Array,
     adjoint,
     generalized_eigen,
@@ -12,10 +16,6 @@ from afrelay.model.linalg import (
     ratio,
     solve_definite,
 )
-from afrelay.model.signal_model import BOTH, RELAYS
-from afrelay.primal.ga import armijo_step
-from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated
-from afrelay.primal.settings import Settings
 
 
 def polite_water_fill(

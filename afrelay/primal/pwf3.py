@@ -1,12 +1,12 @@
 """Algorithm PWF3 (§IV-D): in a three-hop BC, fix one relay at a time and apply PWFI to what is left."""
 
 from afrelay.duality.transformations import type_one
-from afrelay.model.linalg import Array, adjoint, sandwich
 from afrelay.model.stack import BatchedNetwork, Matrices, Point, reverse
 from afrelay.model.topology import Topology
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated, no_preparation
 from afrelay.primal.pwfi import bc_iterations, is_mac, mac_iteration
 from afrelay.primal.settings import Settings
+from afrelay.support.linalg import Array, adjoint, sandwich
 
 
 def absorb_first_relay(

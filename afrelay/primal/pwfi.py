@@ -4,11 +4,11 @@ import numpy as np
 
 from afrelay.duality.equivalence import equivalent
 from afrelay.duality.transformations import type_one
-from afrelay.model.linalg import Array, adjoint, eigen, gram, ratio, svd, whitener
 from afrelay.model.stack import BatchedNetwork, Matrices, Point, reverse
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated, no_preparation
 from afrelay.primal.pwf import polite_water_fill
 from afrelay.primal.settings import Settings
+from afrelay.support.linalg import Array, adjoint, eigen, gram, ratio, svd, whitener
 
 
 def relay_powers(snr: Array, gain: Array) -> Array:

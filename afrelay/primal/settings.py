@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from afrelay.model import checks
+from afrelay.support import checks
 
 RESTART = "+restart"  # in an experiment, this ends the name of a method that takes the restarting search
 SEARCHING = ["ga", "pwf", "lldm-ga", "lldm-pwf", "barrier", "barrier-joint"]  # the methods that have a search

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from afrelay.duality import transformations
-from afrelay.model.linalg import Array, adjoint, sandwich
 from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, Design, Noise, as_matrix
+from afrelay.support.linalg import Array, adjoint, sandwich
 
 
 class Case(NamedTuple):

@@ -9,16 +9,16 @@ import numpy as np
 from scipy.optimize import minimize
 
 from afrelay.duality import transformations
-from afrelay.model.linalg import Array
 from afrelay.model.network import Network, rows_of, stack_of, topology_of
-from afrelay.model.problem import LagrangianProblem
 from afrelay.model.quantities import Cost, Design, Noise
 from afrelay.model.stack import Point, restore_design, stack_design, stack_matrices, unstack_point
 from afrelay.primal.iteration import prepare
 from afrelay.primal.lagrangian import Lagrangian
 from afrelay.primal.settings import Settings
+from afrelay.problems.problem import LagrangianProblem
 from afrelay.reference.formulas import Case, Formulas
 from afrelay.solve import maximize_lagrangian
+from afrelay.support.linalg import Array
 
 
 def scaling_matrix(case: Case) -> Array:

@@ -1,5 +1,7 @@
 """The search among starts: its promises, and how good its optima are."""
 
+from importlib import import_module
+
 import hard
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from builders import random_network
 from problems import cell
 
 import afrelay as af
-from afrelay import solving
+
+solving = import_module("afrelay.solve.solve")  # the module, which its function hides
 
 PROBLEMS = ["three cells", "downlink of six, least rates", "two relays, least power", "two relays, max-min"]
 QUICK_FAMILIES = [

@@ -1,5 +1,7 @@
 """The default solver's starts: it never loses to a textbook design."""
 
+from importlib import import_module
+
 import numpy as np
 import problems
 import pytest
@@ -8,8 +10,9 @@ from exhaustive import zero_forcing_rate
 from problems import cell
 
 import afrelay as af
-from afrelay import solving
 from afrelay.auto.starts import STARTS_FOR_P1
+
+solving = import_module("afrelay.solve.solve")  # the module, which its function hides
 
 
 @pytest.mark.parametrize("kind", problems.CROWDED)

@@ -8,8 +8,8 @@ import afrelay as af
 from afrelay.auto import valley
 from afrelay.auto.scaling import scale_around
 from afrelay.constrained.batched import batch_problem
-from afrelay.model.problem import checked, problem_rows
 from afrelay.model.signal_model import ForwardPass
+from afrelay.problems.problem import checked, problem_rows
 
 
 def test_the_leaks_gradients_match_finite_differences():

@@ -18,7 +18,7 @@ from afrelay.command.execution import Kernels
 from afrelay.command.folder import Folder
 from afrelay.command.side_by_side import NotebookLog, side_by_side
 from afrelay.experiments.verdicts import TOO_SMALL
-from afrelay.parameters import assignments, check_parameters
+from afrelay.support.parameters import assignments, check_parameters
 
 
 @pytest.mark.parametrize(

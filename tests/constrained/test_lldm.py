@@ -11,10 +11,10 @@ from afrelay.constrained.barrier import joint_steps
 from afrelay.constrained.batched import batch_problem
 from afrelay.constrained.repair import repaired
 from afrelay.model.network import rows_of, topology_of
-from afrelay.model.problem import checked
 from afrelay.primal.iteration import prepare
 from afrelay.primal.lagrangian import State, first_state
 from afrelay.primal.settings import Settings
+from afrelay.problems.problem import checked
 
 METHODS = ["lldm-pwf", "lldm-ga", "barrier", "barrier-joint"]
 NET = af.b_mac([[2, 2], [1, 2], [2, 2]], 3)

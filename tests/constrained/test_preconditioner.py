@@ -5,7 +5,7 @@ import pytest
 
 import afrelay as af
 from afrelay.constrained.batched import batch_problem
-from afrelay.model.problem import checked, problem_rows
+from afrelay.problems.problem import checked, problem_rows
 
 
 def test_they_follow_the_bounds_and_the_weights():

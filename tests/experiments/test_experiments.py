@@ -9,8 +9,8 @@ import afrelay as af
 from afrelay.constrained import lldm
 from afrelay.constrained.monitor import Monitor
 from afrelay.experiments import claims, compare, run_lldm, save, step_seconds, trace
+from afrelay.experiments.racing.time_to_accuracy import charged_seconds, time_to_accuracy
 from afrelay.experiments.summaries import interval, tabulate, text_table
-from afrelay.experiments.time_to_accuracy import charged_seconds, time_to_accuracy
 from afrelay.experiments.verdicts import always_below, judge, ratio_between
 from afrelay.plots.curves import plot
 from afrelay.primal import ga

@@ -16,7 +16,7 @@ from afrelay.__main__ import main
 from afrelay.command import catalog
 from afrelay.experiments import your_network
 from afrelay.experiments.your_network import build_limits, build_network, hop_channels
-from afrelay.parameters import assignments
+from afrelay.support.parameters import assignments
 
 MEASURED = ROOT.parent / "shared/channels/measured-4x4.mat"
 ANTENNAS = [[2], [2], [1, 1]]

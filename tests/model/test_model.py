@@ -5,11 +5,11 @@ import pytest
 from builders import definite, link_view, nodes, normal, random_design, random_network, with_direct
 
 import afrelay as af
-from afrelay.model import linalg
 from afrelay.model.batch import CHUNK_ENTRIES
 from afrelay.model.costs import cost_matrices
 from afrelay.model.network import rows_of, stack_of, topology_of
 from afrelay.model.signal_model import SignalModel
+from afrelay.support import linalg
 
 CASES = [(hops, seed) for hops in (1, 2, 3, 4) for seed in range(4)]
 

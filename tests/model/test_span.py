@@ -1,6 +1,7 @@
 """Nodes with many antennas: the same answers as with full matrices, and no such matrix on the way."""
 
 import tracemalloc
+from importlib import import_module
 from itertools import pairwise
 
 import numpy as np
@@ -8,11 +9,12 @@ import pytest
 from builders import definite, link_view, normal, random_design, water_fill
 
 import afrelay as af
-from afrelay import solving
 from afrelay.auto.silent import cheapest_directions, link_views
 from afrelay.constrained.batched import batch_problem
-from afrelay.model.problem import checked, problem_rows
 from afrelay.model.span import with_narrow_destinations
+from afrelay.problems.problem import checked, problem_rows
+
+solving = import_module("afrelay.solve.solve")  # the module, which its function hides
 
 
 def downlink(antennas, users, relays=()):

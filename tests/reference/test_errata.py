@@ -9,7 +9,6 @@ from numpy.linalg import inv
 
 import afrelay as af
 from afrelay.constrained.lldm import residual_error
-from afrelay.model.linalg import adjoint, gram, sandwich
 from afrelay.model.rayleigh import complex_normal
 from afrelay.primal.pwf import polite_water_fill
 from afrelay.reference.cases import lemma_counterexample, random_case
@@ -20,6 +19,7 @@ from afrelay.reference.stationarity import (
     stationarity_error,
     stationary_point,
 )
+from afrelay.support.linalg import adjoint, gram, sandwich
 
 CHAIN = af.Network([[[1]], [[1]]], [[1], [1], [1]], [(0, 0)])
 

@@ -1,0 +1,257 @@
+"""The default solver from one start: scale, minimize and certify, in phases until the certificate holds."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from afrelay.auto.augmented import MAX_ELASTICITY, Duals, Evaluation, Merit
+from afrelay.auto.certificate import Certificate, certify, scaled_variables
+from afrelay.auto.descent import Descent, StoppingRule, minimize
+from afrelay.auto.scaling import point_at
+from afrelay.auto.silent import activate_streams, disconnected
+from afrelay.constrained.batched import BatchedProblem, feasible
+from afrelay.constrained.monitor import Monitor, Outcome
+from afrelay.constrained.repair import onto_limits, score
+from afrelay.model.batch import choose, copy, each, put, take
+from afrelay.model.signal_model import ForwardPass
+from afrelay.results.result import Status, statuses
+from afrelay.support.linalg import Array, ratio, row_power
+
+TOLERANCE = 5e-4
+MAX_WORK = 20_000
+PHASES = 60
+CERTIFICATE_WORK = 4  # passes, which each phase keeps for its end
+EDGE_ELASTICITY = 1e3  # of the cost against all targets, which are then within about 0.1% of the largest
+MAX_ACTIVATIONS = 3  # the most times that a run is taken up again for a silent stream
+MUCH_SMALLER = 100  # a utility whose unit has shrunk by this factor in a phase is another problem by then
+FADED_RATE = 1e-4  # nats in all links together
+LOST_IN_ROUNDING = 10  # a residual within this factor of the slopes' own error cannot be lowered
+
+
+def _guess_at_elasticities(problem: BatchedProblem, variables: Array) -> Array:
+    """A half, shared among the limits, and one, shared among the targets.
+
+    Where power is minimized, a target has its link's share of the power, times its rate in each stream if that is
+    high, since power then grows as the exponential of that rate. With less, a run would sink to a low power first,
+    and forget its start.
+    """
+    positive = [1.0 * (bounds > 0) for bounds in (problem.budgets, problem.bounds[:, problem.limits :])]
+    limits, targets = (ratio(counted, counted.sum(-1, keepdims=True)) for counted in positive)
+    if problem.sign < 0:
+        targets = row_power(problem.model.layout.unpack(variables.view(complex)).factors).sum(-1)
+        targets *= np.maximum(problem.targets / problem.model.layout.streams, 1)
+    return np.concatenate([limits / 2, targets], axis=1)
+
+
+def failure(problem: BatchedProblem) -> Status:
+    """What it means that a method found no feasible design: only targets can be out of reach."""
+    return Status.INFEASIBLE if problem.has_targets and not problem.definition.proportional else Status.FAILED
+
+
+def _stopping_rule(phase: int, tolerance: Array, size: int, work: Array) -> StoppingRule:
+    """The first phase is lean, and leaves the last of the constraints' error to the repair. That is enough for
+    most. The few that remain get a long memory, and ever tighter goals.
+    """
+    affordable = max(2**18 // size, 30)  # pairs; with very many variables, more cost more than an evaluation
+    if phase == 0:
+        return StoppingRule(
+            gradient_norm=0.75 * tolerance,
+            error=0.3 * tolerance,
+            work=work,
+            iterations=500,
+            memory=min(affordable, 96),
+            precision=np.float32,
+        )
+    tightenings = min(phase, 6)
+    return StoppingRule(
+        gradient_norm=0.7 ** (tightenings + 1) * tolerance,
+        error=np.maximum(0.3**tightenings * tolerance**2, 1e-14),
+        work=work,
+        iterations=1000,
+        memory=min(affordable, 2 * size + 30, 150),
+        precision=np.float64,
+    )
+
+
+def _trivial(problem: BatchedProblem, start: Array) -> tuple[Any, Any]:
+    """Where the zero design is optimal, and where a link that cannot be heard has a target."""
+    unheard, needed = disconnected(problem.model, start), problem.targets > 0
+    blocked = (needed & unheard).any(-1)
+    if problem.definition.proportional:  # t = 0 meets any targets
+        return blocked, np.zeros_like(blocked)
+    idle = (unheard | ~problem.wanted()).all(-1) & ~blocked
+    if not problem.definition.positive:  # a link's rate may be needed for the objective to be finite
+        forward = problem.model.forward(start)
+        value = problem.objective(forward.rates * ~unheard, forward.spent[:, -1])
+        blocked |= unheard.any(-1) & np.isneginf(value)
+    return idle & ~blocked, blocked
+
+
+class RunState(NamedTuple):
+    """What a run carries from phase to phase."""
+
+    vector: Array  # where to go on from, which may break the constraints a little
+    duals: Duals
+    needs_duals: Array  # whether those are still to be guessed
+    stiffness: Array
+    activations: Array
+    tolerance: Array  # of its last phase
+    outcome: Outcome  # whose status is `OUT_OF_WORK` while the run should go on
+
+    @classmethod
+    def first(cls, problem: BatchedProblem, start: Array, stiffness: Array | float) -> "RunState":
+        """Before any phase. The `stiffness` multiplies the first penalties."""
+        (idle, blocked), runs, none = _trivial(problem, start), len(start), np.zeros(problem.bounds.shape)
+        start, status = (
+            choose(idle | blocked, np.zeros_like(start), start),
+            statuses(runs, Status.OUT_OF_WORK),
+        )
+        status[idle], status[blocked] = Status.CONVERGED, Status.INFEASIBLE
+        outcome, stiffness = (
+            Outcome(start, none, np.where(idle, 0, np.inf), status),
+            stiffness * np.ones(runs),
+        )
+        duals, zero = Duals.first(none, stiffness), np.zeros(runs)
+        return copy(cls(start, duals, np.ones(runs, bool), stiffness, zero, zero, outcome))
+
+
+def _certified(
+    merit: Merit, here: Evaluation, duals: Duals, elasticities: Array, tolerance: Array
+) -> Certificate:
+    """The certificate of the point where a phase ended."""
+    problem = merit.problem
+    found = certify(problem, point_at(problem, merit.scaling, here.variables), elasticities, tolerance)
+    if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again
+        around, variables = scaled_variables(problem, problem.model.layout.unpack(found.vector))
+        latest = duals._replace(elasticities=here.estimate)
+        floor = merit._replace(scaling=around).at_or_below(variables, latest, duals.penalties())
+        again = certify(problem, point_at(problem, around, floor.variables), elasticities, tolerance)
+        found = choose(in_valley & again.feasible & (again.residual < found.residual), again, found)
+    return found
+
+
+def _after_phase(run: RunState, merit: Merit, here: Evaluation, duals: Duals) -> RunState:
+    """Certify, decide the status, and wake silent streams."""
+    problem, layout, tolerance = merit.problem, merit.problem.model.layout, run.tolerance
+    point = point_at(problem, merit.scaling, here.variables)
+    forward = ForwardPass(problem.model, point)
+    shrinkage = (
+        np.ones(len(tolerance)) if problem.definition.positive else ratio(here.unit, problem.unit(forward))
+    )
+    found = _certified(merit, here, duals, here.estimate * shrinkage[:, None], tolerance)
+    slope_error = problem.slope_error(forward)
+    residual = np.maximum(found.residual, slope_error)
+    stationary = (residual <= tolerance) & found.feasible
+
+    variables = layout.unpack(here.variables.view(complex))
+    woken, activated = activate_streams(
+        problem, merit.scaling, variables, found.weights, found.prices, tolerance
+    )
+    activated &= stationary & (run.activations < MAX_ACTIVATIONS)
+
+    status = statuses(len(residual), Status.OUT_OF_WORK)
+    status[~np.isfinite(residual)] = Status.FAILED
+    status[(slope_error > tolerance) & found.feasible & (residual <= LOST_IN_ROUNDING * slope_error)] = (
+        Status.ROUNDING
+    )
+    status[duals.elasticities.max(-1) > MAX_ELASTICITY] = failure(problem)
+    status[stationary & ~activated] = Status.CONVERGED
+    outcome = Outcome(found.vector, found.multipliers, residual, status)
+    outcome = choose(np.isfinite(found.residual), outcome, run.outcome._replace(status=status))
+
+    # A run on its way to the zero design would never get there, though that is then the optimum.
+    shrunk = shrinkage > MUCH_SMALLER
+    if (fading := shrunk & (forward.rates.sum(-1) < FADED_RATE) & ~problem.targets.any(-1)).any():
+        fading &= here.objective <= problem.objective(0 * forward.rates, 0 * shrinkage)
+        silence = each(np.zeros_like, outcome)._replace(status=statuses(len(status), Status.CONVERGED))
+        outcome = choose(fading, silence, outcome)
+
+    # A link that sent nothing at all has let its limits lapse, so their multipliers begin anew.
+    joined = activated & (woken.factors.any((-1, -2)) > point.factors.any((-1, -2))).any(-1)
+    return run._replace(
+        vector=layout.pack(choose(activated, woken, point)),
+        duals=duals._replace(elasticities=duals.elasticities * shrinkage[:, None]),
+        needs_duals=joined | shrunk,
+        activations=run.activations + activated,
+        outcome=outcome,
+    )
+
+
+class Runs:
+    """A run from each start, on the monitor's problem. If they are `scored`, it sees their designs on the way."""
+
+    def __init__(
+        self, monitor: Monitor, start: Array, stiffness: Array | float = 1.0, scored: bool = False
+    ) -> None:
+        self.monitor, self.problem, self.scored = monitor, monitor.problem, scored
+        self.state = RunState.first(self.problem, start, stiffness)
+        at_start = self.problem.evaluate(self.problem.model.forward(self.state.vector))[0]
+        monitor.record(np.arange(len(start)), at_start, 0)
+
+    def restart(self, index: Array, start: Array, stiffness: float) -> None:
+        """Begin these runs again, with the work that they have left."""
+        put(self.state, index, RunState.first(take(self.problem, index), start, stiffness))
+
+    def advance(self, index: Array, tolerance: Array | float, phases: int = PHASES) -> None:
+        """Carry these runs on to this tolerance, even if they have converged to a coarser one."""
+        state, status = self.state, self.state.outcome.status
+        coarser = (state.tolerance[index] > tolerance) & state.outcome.vector[index].any(-1)
+        status[index[coarser & (status[index] == Status.CONVERGED)]] = Status.OUT_OF_WORK
+        state.tolerance[index] = tolerance
+        for phase in range(phases):
+            if not len(index := index[self._can_go_on()[index]]):
+                break
+            self._phase(index, phase)
+
+    def scores(self) -> Array:
+        """Each run's score so far."""
+        return score(self.problem, self.problem.model.forward(self.state.outcome.vector))
+
+    def outcome(self) -> Outcome:
+        """Where the runs have ended, and why."""
+        problem, outcome, stalled = self.problem, copy(self.state.outcome), self._can_go_on()
+        outcome.status[stalled] = Status.STALLED
+        if failure(problem) == Status.INFEASIBLE:
+            forward = problem.model.forward(outcome.vector)
+            met, steep = feasible(problem, forward), self.state.duals.elasticities.sum(-1) > EDGE_ELASTICITY
+            outcome.status[stalled & ~met] = Status.INFEASIBLE
+            outcome.status[met & steep & (outcome.status != Status.CONVERGED)] = Status.AT_EDGE
+            if problem.limits:  # a design that misses its targets should at least keep to the limits
+                within = problem.model.layout.pack(onto_limits(problem, forward.point, binding=False))
+                outcome = outcome._replace(vector=choose(met, outcome.vector, within))
+        return outcome
+
+    def _can_go_on(self) -> Array:
+        work = self.monitor.work
+        has_room = (work == 0) | (work + CERTIFICATE_WORK < self.monitor.max_work)
+        return has_room & (self.state.outcome.status == Status.OUT_OF_WORK)
+
+    def _phase(self, index: Array, number: int) -> None:
+        """Scale around each point, minimize, and certify."""
+        problem, run = take((self.problem, self.state), index)
+        work_left = self.monitor.max_work - self.monitor.work[index]
+        forward = problem.model.forward(run.vector)
+        scaling, variables = scaled_variables(problem, forward.point)
+        merit, guess = Merit.around(problem, scaling, forward), _guess_at_elasticities(problem, variables)
+        duals = choose(run.needs_duals, Duals.first(guess, run.stiffness), run.duals._replace(guess=guess))
+        stopping = _stopping_rule(number, run.tolerance, variables.shape[1], work_left - CERTIFICATE_WORK)
+        ended = minimize(Descent.begin(merit, variables, duals, stopping), partial(self._observe, index))
+        put(self.state, index, _after_phase(run, merit, *ended))
+        self.monitor.charge(index, np.minimum(CERTIFICATE_WORK, work_left))
+
+    def _observe(self, index: Array, descent: Descent, work: Array) -> None:
+        monitor, rows, running = self.monitor, index[descent.positions], descent.running
+        monitor.charge(rows[running], work[running])
+        if np.count_nonzero(descent.updated):
+            monitor.record(rows[descent.updated & running], descent.here.objective[descent.updated & running])
+        if self.scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):
+            point = point_at(self.problem, *take((descent.merit.scaling, descent.here.variables), due))
+            monitor.score_designs(rows[due], self.problem.model.layout.pack(point))
+
+
+def auto(monitor: Monitor, start: Array, tolerance: float, scored: bool = False) -> Outcome:
+    """Solve the monitor's problem from one start for each position."""
+    runs = Runs(monitor, start, scored=scored)
+    runs.advance(np.arange(len(start)), tolerance)
+    return runs.outcome()

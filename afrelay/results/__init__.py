@@ -1,0 +1,4 @@
+"""What the solvers return.
+
+Begin at `Result` in `result.py`. `report.py` prints it.
+"""
