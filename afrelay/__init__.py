@@ -26,7 +26,7 @@ from afrelay.solve import (
     repair,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 released.add_attributes()
 
