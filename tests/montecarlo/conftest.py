@@ -14,6 +14,7 @@ def cluster(tmp_path_factory):
         distributed.LocalCluster(
             host="127.0.0.1",
             dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its HTTP server would take port 8787
             n_workers=1,
             threads_per_worker=2,
             local_directory=str(tmp_path_factory.mktemp("dask")),

@@ -71,7 +71,7 @@ def test_it_gets_the_start_that_ours_get(problem, monkeypatch):
 
     monkeypatch.setattr(comparison, "in_rounds", spy)
     race = compare(net, problem, [mine, "auto", "lldm-ga"], budget=20, seed=3)
-    np.testing.assert_allclose(seen, [seen[0]] * 3, rtol=1e-9)
+    np.testing.assert_allclose(seen, [seen[0]] * 5, rtol=1e-9)  # each of ours warms up first
     assert not race["repaired/mine"].any()
 
 
