@@ -42,20 +42,20 @@ def _fairest(monitor: Monitor, index: Array, start: Array, tolerance: float) -> 
     return found.vector
 
 
-def _finish_leaders(runs: Runs, tolerance: float, earlier: Array, first: Array) -> Array:
+def _finish_leaders(runs: Runs, tolerance: float, earlier: Array, in_full: Array) -> Array:
     """Run all roughly, and finish those that lead. Returns the scores of the finished runs, and −∞ for the others.
 
-    The `first` runs have nothing to beat, so they need not pause. The others are compared at the rough tolerance.
+    Runs that go on `in_full` need not pause. The others are compared with each other at the rough tolerance.
     """
-    problem, positions = runs.problem, np.arange(len(first))
+    problem, positions = runs.problem, np.arange(len(in_full))
     rough = max(tolerance, ROUGH_WITH_TARGETS if problem.has_targets else ROUGH_TOLERANCE)
-    goals = np.where(first, tolerance, rough)
+    goals = np.where(in_full, tolerance, rough)
     runs.advance(positions, goals, phases=1)
     infeasible = np.isneginf(runs.scores())
     runs.advance(positions[infeasible], goals[infeasible], phases=1)
     scores, unit = runs.scores(), problem.unit(problem.model.forward(runs.state.outcome.vector))
-    to_beat = _best_before(np.where(first, -np.inf, scores), earlier)
-    leads = np.isneginf(to_beat) | (scores > to_beat + LEAD * unit)
+    to_beat = _best_before(np.where(in_full, -np.inf, scores), earlier)
+    leads = in_full | np.isneginf(to_beat) | (scores > to_beat + LEAD * unit)
     runs.advance(positions[leads], tolerance)
     return np.where(leads, runs.scores(), -np.inf)
 
@@ -94,12 +94,11 @@ def search(
     """
     problem, start, batch = monitor.problem, np.concatenate([s.vector for s in starts]), len(starts[0].vector)
     positions = np.arange(len(start))
-    first = (positions < batch) & (earlier is None)
     earlier = np.full(batch, -np.inf) if earlier is None else earlier
     if problem.limits and len(fair := positions[np.repeat([s.max_min_first for s in starts], batch)]):
         start[fair] = _fairest(monitor, fair, start[fair], ROUGH_TOLERANCE)
     runs = Runs(monitor, start, np.repeat([s.stiffness for s in starts], batch))
-    scores = _finish_leaders(runs, tolerance, earlier, first)
+    scores = _finish_leaders(runs, tolerance, earlier, np.repeat([s.in_full for s in starts], batch))
 
     # While no design is feasible, max-min may find one, which then takes the place of the start.
     stuck = positions[np.isneginf(scores) & np.isneginf(_best_before(scores, earlier))]

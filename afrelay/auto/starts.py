@@ -4,7 +4,7 @@ Good optima differ in which links, streams and relay modes are on, so the random
 """
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Start(NamedTuple):
     vector: Array  # (B, n)
     stiffness: float = 1  # multiplies its first penalties, so that it stays near this design for longer
     max_min_first: bool = False  # whether it is first made as fair as it can be, which keeps every link on
+    in_full: bool = False  # whether it is run to the full tolerance, however poor it looks on the way
 
 
 class RandomKind(NamedTuple):
@@ -192,11 +193,19 @@ def default_count(topology: Topology, problem: Problem) -> int:
     return STARTS if fixed_weights(problem) is None else STARTS_FOR_P1
 
 
-def default_starts(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
-    """Every start in turn, after `initial` if there is one."""
-    if initial is not None:
-        yield Start(given_start(problem, initial, seed))
+def _for_each_coupling(problem: BatchedProblem, seed: int) -> Iterator[Start]:
     indices, parts = zip(*by_coupling(problem), strict=True)
     places = np.argsort(np.concatenate(indices))
     for starts in zip(*(StartList(part, seed) for part in parts), strict=True):
         yield starts[0]._replace(vector=np.concatenate([start.vector for start in starts])[places])
+
+
+def default_starts(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
+    """Every start in turn, after `initial` if there is one.
+
+    The first has nothing to beat, and is run in full. So are those past the default number: a run that is slow to
+    reach a slightly better optimum looks poor at a rough tolerance, however many such runs there are.
+    """
+    given = [] if initial is None else [Start(given_start(problem, initial, seed))]
+    for number, start in enumerate(chain(given, _for_each_coupling(problem, seed))):
+        yield start._replace(in_full=number == 0 or number >= STARTS)

@@ -42,6 +42,15 @@ def test_more_starts_never_end_lower_where_they_run_in_groups(monkeypatch):
     assert found[-1].mean() > found[0].mean()
 
 
+def test_starts_past_the_default_find_a_better_optimum_that_is_slow_to_show():
+    # By duality, both networks have one optimum. In the dual it is 0.04% above one that leaves a link off.
+    net = af.broadcast([[4], [4], [2, 2]])
+    forward = af.maximize_rate(net, af.hop_limits(net, [20, 10]), [0.2, 0.8], reorder=True)
+    dual = net.dual(af.Cost())
+    backward = af.maximize_rate(dual, af.hop_limits(dual, [10, 20]), [0.2, 0.8], starts=48)
+    assert backward.objective == pytest.approx(forward.objective, rel=1e-5)
+
+
 def test_a_batch_is_its_members():
     family = hard.FAMILIES["seven one-antenna relays"]
     alone, batch = (family.solve(family.network(draws=draws)).objective for draws in ([3], 5))
