@@ -6,7 +6,7 @@ export PYTHONPATH := $(CURDIR)$(if $(PYTHONPATH),:$(PYTHONPATH))
 endif
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 3
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
 GROUPS = figures test lint site bench lab
 FIGURES = duality fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8 lldm theorems
 FIRST_LESSON = $(firstword $(sort $(wildcard notebooks/derivations/*.ipynb)))
@@ -31,7 +31,7 @@ OPTIONS = $(call option,out,OUT) $(call option,realizations,REALIZATIONS) $(call
 docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the docs and the notebooks
 	$(BIN)/python tools/sync_docs.py
 
-# Three processes keep two cores busy while tests wait for kernels. Each file stays in one process, where its tests share their fixtures.
+# Tests and notebooks run together, so that no core waits in between. Each file stays in one process, where its tests share their fixtures.
 test: $(VENV)/.test $(VENV)/.lab ## pytest, and nbval on every notebook
 	@$(BIN)/python -m compileall -q afrelay # once, and not in each of the hundreds of processes that import it
 	AFRELAY_PROGRESS=0 $(PYTEST) --dist loadfile --no-loadscope-reorder \

@@ -16,7 +16,7 @@ from joblib import Parallel, delayed
 
 import afrelay as af
 
-SEED, DRAWS = 2, 12  # of the channels. The search's constants were chosen on seed 7.
+SEED, DRAWS = 2, 12  # of the channels. The search's constants were chosen on other draws.
 SHORT = 0.98  # a draw under this share of the best known value counts as a miss
 BEST_KNOWN = Path(__file__).with_name("hard_best.json")
 

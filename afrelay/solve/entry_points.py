@@ -61,7 +61,7 @@ def maximize_rate(
             `"lldm-ga"`; or a reconstruction of its baseline: `"barrier"`, which steps the sources and the relays
             in turn, or `"barrier-joint"`, which steps them together.
         starts: How many starting designs to try. With the same seed, more never end lower. For `auto` the default
-            is 24 in P1, 36 in the other problems, and 5 in those that are convex. It is 1 for the other methods.
+            is 24, or 36 with least rates and in the other problems, or 5 if those are convex. Other methods have 1.
         min_rates: The least rate in nats: one for all links, or `(..., links)`. Where they cannot be met within
             the limits, the status is `Status.INFEASIBLE`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective

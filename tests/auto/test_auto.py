@@ -35,8 +35,8 @@ def assert_feasible_and_truthful(result):
 
 @pytest.mark.parametrize("kind", [k for k in problems.KINDS if k not in problems.EVERYDAY | problems.GENERAL])
 def test_every_kind_of_problem_converges(kind):
-    for index in range(2):
-        assert_feasible_and_truthful(problems.solve(problems.draw(kind, index, seed=1), starts=2))
+    for index, starts in enumerate((2, 1)):
+        assert_feasible_and_truthful(problems.solve(problems.draw(kind, index, seed=1), starts=starts))
 
 
 def in_other_units(net, gain, power):

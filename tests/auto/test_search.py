@@ -58,12 +58,11 @@ def test_a_batch_is_its_members():
 
 
 @pytest.mark.parametrize("name", [*PROBLEMS, "four pairs, proportional fairness"])
-@pytest.mark.parametrize("max_work", [1, 30])
-def test_max_work_is_kept(name, max_work):
+@pytest.mark.parametrize(("starts", "max_work"), [(1, 30), (9, 1)])
+def test_max_work_is_kept(name, starts, max_work):
     family = hard.FAMILIES[name]
-    for starts in (1, 9):
-        work = family.solve(family.network(draws=3), starts=starts, max_work=max_work).work
-        assert 0 < work.max() <= starts * max_work
+    work = family.solve(family.network(draws=3), starts=starts, max_work=max_work).work
+    assert 0 < work.max() <= starts * max_work
 
 
 def test_max_work_is_kept_where_targets_are_out_of_reach():

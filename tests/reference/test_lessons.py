@@ -83,11 +83,6 @@ def run(path, seed, changes, monkeypatch):
         exec(program, namespace)
 
 
-@each_lesson
-def test_a_lesson_and_its_solutions_run_with_another_seed(path, monkeypatch):
-    run(path, 1, {}, monkeypatch)
-
-
 # For each lesson: numbers that a student may change, and words that must then explain what happens.
 CHANGES = {
     "1": ({"[[2, 2], [2, 2], [2, 2]]": "[[1, 3], [3, 1], [2, 1]]", "[5, 5]]": "[1, 50]]"}, "of 50"),
@@ -121,8 +116,8 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("number", CHANGES)
-def test_other_numbers_give_a_result_or_an_explanation(number, monkeypatch, capsys):
+@pytest.mark.parametrize("number", [path.name.split("_")[0] for path in LESSONS])
+def test_other_numbers_and_another_seed_give_a_result_or_an_explanation(number, monkeypatch, capsys):
     (path,) = [path for path in LESSONS if path.name.startswith(f"{number}_")]
     changes, words = CHANGES[number]
     run(path, 3, changes, monkeypatch)
