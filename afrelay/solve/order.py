@@ -13,6 +13,7 @@ from itertools import islice
 
 import numpy as np
 
+from afrelay.auto.search import AMPLE
 from afrelay.model.batch import Realizations, copy, put, selector, take
 from afrelay.model.network import with_coupling
 from afrelay.model.ordering import claim_to_rank, coupling_of, is_plain_bc, is_plain_mac, misplaced, ranks_of
@@ -28,7 +29,6 @@ GAIN = 1e-5  # the least relative gain for which an order is changed: above the 
 NEAR = 0.1  # multipliers this close may trade places in another order, since P2 is not convex
 TRIALS = 3  # the most orders that a realization tries in one round
 ROUNDS_PER_LINK = 3
-AMPLE = 1000  # a budget of this many times what a design spends is taken for no limit
 
 Solver = Callable[[Inputs, int], list[Solved]]  # from this many starts
 
