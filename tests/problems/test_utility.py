@@ -66,7 +66,7 @@ def test_the_slopes_are_of_second_order():
     # At the optimum of Σ log r on one budget, r (1 + SNR) / gain is the same in both links. First-order
     # differences would shift both slopes alike, and so show in the multiplier.
     result = af.maximize_utility(
-        APART, lambda r, p: np.log(r).sum(-1), af.total_limit(APART, 100), tolerance=1e-8
+        APART, lambda r, p: np.log(r).sum(-1), af.total_limit(APART, 100), starts=1, tolerance=1e-8
     )
     assert result.converged
     assert [1, 0.01] / (result.rates * np.exp(result.rates)) == pytest.approx(
