@@ -1,6 +1,6 @@
 """The default solver, which is not from the paper. docs/solver.md describes it.
 
 Begin at `solver.py`, which is one run. It changes variables (`scaling.py`), lowers an augmented Lagrangian
-(`augmented.py`) by L-BFGS (`descent.py`), and checks the result (`certificate.py`). `search.py` runs it from the
-designs of `starts.py`.
+(`augmented.py`) by L-BFGS (`descent.py`) as far as `stopping.py` says, and checks the result (`certificate.py`).
+`search.py` runs it from the designs of `starts.py`.
 """

@@ -24,7 +24,9 @@ SLOW = 0.5  # a constraint is slow if an update leaves this much of its error,
 NOTABLE = 0.3  # and its penalty then doubles if that is this much of the largest error
 MAX_ELASTICITY = 1e5  # an elasticity at which targets look infeasible
 ROUNDING = 1e-10  # a rise of the merit that may be rounding alone
-TINY = 1e-300
+WORST_SLOPES = 0.01  # the largest relative error of a utility's slopes that widens that allowance
+LEAST_TOTAL = 0.5  # the elasticities' sum, as the penalties count it while all constraints are slack
+TINY, TINY_ELASTICITY = 1e-300, 1e-200  # which keep logarithms and quotients finite
 
 
 class Duals(NamedTuple):
@@ -43,8 +45,8 @@ class Duals(NamedTuple):
 
     def penalties(self) -> Array:
         """ρ. A constraint that matters little is held lightly, which keeps the problem well conditioned."""
-        total = np.maximum(self.elasticities.sum(-1, keepdims=True), 0.5)
-        return self.penalty_factor * (self.elasticities + LEAST_SHARE * total * self.guess + 1e-200)
+        total = np.maximum(self.elasticities.sum(-1, keepdims=True), LEAST_TOTAL)
+        return self.penalty_factor * (self.elasticities + LEAST_SHARE * total * self.guess + TINY_ELASTICITY)
 
     @staticmethod
     def distance(shift: Array, penalties: Array) -> Array:
@@ -111,7 +113,7 @@ class Merit(NamedTuple):
     @classmethod
     def around(cls, problem: BatchedProblem, scaling: Scaling, forward: ForwardPass) -> "Merit":
         """For a run from this point. Differences that give slopes to within e have values to about e^(3/2)."""
-        rounding = ROUNDING + np.minimum(problem.slope_error(forward), 0.01) ** 1.5
+        rounding = ROUNDING + np.minimum(problem.slope_error(forward), WORST_SLOPES) ** 1.5
         return cls(problem, scaling, problem.evaluate(forward)[0], problem.unit(forward), rounding)
 
     def _gain(self, objective: Array) -> tuple[Array, Array]:

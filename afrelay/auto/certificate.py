@@ -14,6 +14,7 @@ from afrelay.model.stack import Point
 from afrelay.support.linalg import Array, gram, inner, inverse, ratio
 
 PROJECTION_STEPS = 4
+RIDGE = 1e-10  # keeps J Jᵀ invertible where limits repeat each other
 
 
 class Certificate(NamedTuple):
@@ -47,7 +48,7 @@ def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, bind
         jacobian[:, n, :-1] = scaled_gradient(scaling, forward, *terms)
     jacobian[..., -1] = problem.definition.proportional * (problem.senses < 0)  # log t may move too
     jacobian[~held] = 0
-    solver = inverse(gram(jacobian) + 1e-10 * np.eye(held.shape[1]))  # limits may repeat each other
+    solver = inverse(gram(jacobian) + RIDGE * np.eye(held.shape[1]))
     for _ in range(PROJECTION_STEPS):
         variables = variables - np.vecmat(np.matvec(solver, np.where(held, excess, 0)), jacobian[..., :-1])
         forward = forward_at(problem, scaling, variables)

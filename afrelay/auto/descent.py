@@ -13,6 +13,7 @@ import numpy as np
 from afrelay.auto.augmented import MAX_ELASTICITY, ROUNDING, Duals, Evaluation, Merit
 from afrelay.auto.curvature import polite_metric
 from afrelay.auto.lbfgs import Memory
+from afrelay.auto.stopping import StoppingRule
 from afrelay.auto.valley import along_valley
 from afrelay.model.batch import copy, put, take
 from afrelay.support.linalg import Array
@@ -35,17 +36,6 @@ MAX_NORM = 10.0  # of the variables; past it they need scaling anew
 MEMORY_STEP = 12  # pairs by which the memory grows when it is full, so that short runs stay cheap
 RARE_CHECKS = 10  # iterations between two tests for a run that has lost its way
 LEAST_BUSY = 0.85  # the share of runs that are going, under which the others leave the batch
-
-
-class StoppingRule(NamedTuple):
-    """How far `minimize` goes."""
-
-    gradient_norm: Array  # (B,): at which a run may stop,
-    error: Array  # (B,): if the constraints' error is this small
-    work: Array  # (B,): the most passes over the network
-    iterations: int
-    memory: int  # pairs
-    precision: type  # of the memory
 
 
 def _norm(vectors: Array) -> Array:

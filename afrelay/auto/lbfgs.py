@@ -8,6 +8,10 @@ from numpy.typing import DTypeLike
 from afrelay.auto.curvature import PoliteMetric
 from afrelay.support.linalg import Array
 
+# The inverse Hessian's scale begins here, and each pair moves its logarithm by this share of the way to that of
+# 2 s · y / y · y. That is twice the textbook value, and took the fewest evaluations on the paper's networks.
+FIRST_SCALE, SMOOTHING = 0.25, 0.1
+
 
 class Memory(NamedTuple):
     """The last m steps s and gradient changes y, in a ring. An empty slot holds zeros.
@@ -30,7 +34,7 @@ class Memory(NamedTuple):
         """A memory of `length` pairs, for vectors of this size."""
         shapes = [(length, size), (length, size), (length, length)]
         steps, changes, solver = (np.zeros((batch, *shape), precision) for shape in shapes)
-        return cls(steps, changes, solver, np.full(batch, 0.25, precision), metric)
+        return cls(steps, changes, solver, np.full(batch, FIRST_SCALE, precision), metric)
 
     def lengthened(self, length: int) -> "Memory":
         """The same pairs, with empty slots after them up to this length."""
@@ -53,12 +57,8 @@ class Memory(NamedTuple):
         column = np.matvec(self.solver, np.matvec(self.steps, -change))
         column[:, slot] = keep
         self.solver[:, :, slot] = column
-        # Twice the textbook s · y / y · y, smoothed, took the fewest evaluations on the paper's networks.
-        np.copyto(
-            self.scale,
-            self.scale * (2 / (np.vecdot(change, self._inverse_metric(change)) * self.scale)) ** 0.1,
-            where=keep,
-        )
+        correction = 2 / (np.vecdot(change, self._inverse_metric(change)) * self.scale)
+        np.copyto(self.scale, self.scale * correction**SMOOTHING, where=keep)
 
     def forget(self, where: Array) -> None:
         """Drop every pair of some realizations."""

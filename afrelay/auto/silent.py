@@ -17,7 +17,9 @@ from afrelay.model.span import source_basis
 from afrelay.model.stack import Matrices, Point, padding
 from afrelay.support.linalg import Array, adjoint, eigen, gram, identity, inverse, ratio, row_power, whitener
 
+CANCELLED = 1e-13  # a signal that is this share of its terms' magnitudes is their rounding error
 LEAST_GAIN = 1e-4  # of the objective for the sources' power, both relative, for which a stream is ever woken
+SURE_SLOPE = 10  # times the tolerance: a smaller slope may be the solver's error
 AMPLITUDE = 0.05  # of a newly active stream, in the scaled variables
 
 
@@ -28,8 +30,8 @@ def disconnected(model: SignalModel, vector: Array) -> Array:
     """
     point = model.layout.unpack(vector)
     first, onward, direct, magnitudes = each(np.abs, (model.first, model.onward, model.direct, point))
-    without_cancellation = model._replace(first=first, onward=onward, direct=direct).own_signals(magnitudes)
-    return np.abs(model.own_signals(point)).sum((2, 3)) <= 1e-13 * np.abs(without_cancellation).sum((2, 3))
+    terms = model._replace(first=first, onward=onward, direct=direct).own_signals(magnitudes)
+    return np.abs(model.own_signals(point)).sum((2, 3)) <= CANCELLED * np.abs(terms).sum((2, 3))
 
 
 class LinkViews(NamedTuple):
@@ -91,7 +93,7 @@ def activate_streams(
     point, preconditioner = scaling.point(variables), scaling.left[0]
     # In P2 the links' powers can be of very different orders, so each is measured against its own.
     size = np.sqrt(row_power(variables.factors).sum(-1)) if problem.sign < 0 else np.ones(weights.shape)
-    needed = np.maximum(10 * tolerance, LEAST_GAIN)[:, None] / size
+    needed = np.maximum(SURE_SLOPE * tolerance, LEAST_GAIN)[:, None] / size
     basis = cheapest_directions(problem, prices, preconditioner.forward, needed[..., None, None])
     views = link_views(problem, point, weights, prices, preconditioner.times(basis))
     gains, beams = eigen(views.covariance_gradient(weights))

@@ -7,9 +7,10 @@ import numpy as np
 
 from afrelay.auto.augmented import MAX_ELASTICITY, Duals, Evaluation, Merit
 from afrelay.auto.certificate import Certificate, certify, scaled_variables
-from afrelay.auto.descent import Descent, StoppingRule, minimize
+from afrelay.auto.descent import Descent, minimize
 from afrelay.auto.scaling import point_at
 from afrelay.auto.silent import activate_streams, disconnected
+from afrelay.auto.stopping import stopping_rule
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome
 from afrelay.constrained.repair import onto_limits, score
@@ -47,31 +48,6 @@ def _guess_at_elasticities(problem: BatchedProblem, variables: Array) -> Array:
 def failure(problem: BatchedProblem) -> Status:
     """What it means that a method found no feasible design: only targets can be out of reach."""
     return Status.INFEASIBLE if problem.has_targets and not problem.definition.proportional else Status.FAILED
-
-
-def _stopping_rule(phase: int, tolerance: Array, size: int, work: Array) -> StoppingRule:
-    """The first phase is lean, and leaves the last of the constraints' error to the repair. That is enough for
-    most. The few that remain get a long memory, and ever tighter goals.
-    """
-    affordable = max(2**18 // size, 30)  # pairs; with very many variables, more cost more than an evaluation
-    if phase == 0:
-        return StoppingRule(
-            gradient_norm=0.75 * tolerance,
-            error=0.3 * tolerance,
-            work=work,
-            iterations=500,
-            memory=min(affordable, 96),
-            precision=np.float32,
-        )
-    tightenings = min(phase, 6)
-    return StoppingRule(
-        gradient_norm=0.7 ** (tightenings + 1) * tolerance,
-        error=np.maximum(0.3**tightenings * tolerance**2, 1e-14),
-        work=work,
-        iterations=1000,
-        memory=min(affordable, 2 * size + 30, 150),
-        precision=np.float64,
-    )
 
 
 def _trivial(problem: BatchedProblem, start: Array) -> tuple[Any, Any]:
@@ -235,7 +211,7 @@ class Runs:
         scaling, variables = scaled_variables(problem, forward.point)
         merit, guess = Merit.around(problem, scaling, forward), _guess_at_elasticities(problem, variables)
         duals = choose(run.needs_duals, Duals.first(guess, run.stiffness), run.duals._replace(guess=guess))
-        stopping = _stopping_rule(number, run.tolerance, variables.shape[1], work_left - CERTIFICATE_WORK)
+        stopping = stopping_rule(number, run.tolerance, variables.shape[1], work_left - CERTIFICATE_WORK)
         ended = minimize(Descent.begin(merit, variables, duals, stopping), partial(self._observe, index))
         put(self.state, index, _after_phase(run, merit, *ended))
         self.monitor.charge(index, np.minimum(CERTIFICATE_WORK, work_left))

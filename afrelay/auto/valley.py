@@ -17,6 +17,7 @@ from afrelay.support.linalg import Array, adjoint, cholesky, gram, identity, whi
 STEEP_RATE = 3.0  # nats; under this a link's leaks make no valley
 MOST_STREAMS = 8  # in the whole network, since there are as many leaks as pairs of streams
 GENTLE = 0.25  # a direction counts as steep if the merit's curvature in it is well over this
+RIDGE = 1e-9  # lets a leak that is not felt at all pass through a Cholesky factorization
 
 
 def _leaks(links: int, streams: int) -> tuple[Array, ...]:
@@ -37,7 +38,7 @@ def _felt(forward: ForwardPass) -> Array:
     received = forward.reception.interference + gram(forward.reception.own)
     nulled = gram(adjoint(whitener(received) @ signals))
     among_leaks = nulled[:, hearer[:, None] // streams, sender[:, None], sender] * (hearer[:, None] == hearer)
-    return (1 + 1e-9) * identity(len(hearer)) - among_leaks
+    return (1 + RIDGE) * identity(len(hearer)) - among_leaks
 
 
 def _leak_gradients(forward: ForwardPass, scaling: Scaling, weights: Array) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from afrelay.auto.silent import cheapest_directions, link_views
+from afrelay.auto.silent import SURE_SLOPE, cheapest_directions, link_views
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Outcome
 from afrelay.constrained.preconditioner import NULL, forbidden
@@ -20,7 +20,6 @@ from afrelay.results.result import Status
 from afrelay.support.linalg import Array, adjoint, eigen, identity, layer_norm, ratio, sandwich, svd, whitener
 
 TINY_TARGET = 1e-4  # of the largest target, or of one nat: the solver cannot resolve a smaller one
-LEAST_PULL = 10  # times the tolerance: a smaller gradient may be the solver's error
 SMALL_BUDGETS = 1e-4 ** np.arange(12)  # that stand in for zero, in turn
 LINEAR_RATE = 1e-12  # nats, under which a rate is taken to be linear in the budget
 
@@ -107,7 +106,7 @@ def with_zero_bounds(
         lacking = _target_slopes(problem, forward.point, weights, prices) - own_weights
         np.copyto(multipliers[:, limits:], np.fmax(lacking, 0), where=tiny)
     if not problem.budgets.all():
-        threshold = LEAST_PULL * tolerance * problem.unit(forward)
+        threshold = SURE_SLOPE * tolerance * problem.unit(forward)
         slopes = _budget_slopes(problem, forward, weights, prices, threshold)
         silent = ~outcome.vector.any(-1) & (outcome.status == Status.CONVERGED)
         if problem.sign > 0 and problem.definition.positive and silent.any():

@@ -21,6 +21,7 @@ from afrelay.problems.problem import Problem, costs_of
 from afrelay.support.linalg import Array, inner, ratio
 
 JUST_ABOVE = 1e-7  # the least rates, relative to them: a utility such as log(rate − least) is finite there
+MARGIN = 1e-6  # by which a feasible design may break a bound, relative to it
 
 
 class ProblemFields(NamedTuple):
@@ -87,7 +88,7 @@ class BatchedProblem(ProblemFields):
         """
         raised = self._at_least_targets(rates)
         value = self.definition.objective(self.weights, raised, spent)
-        if raised is rates or not (below := (raised > rates).any(-1)).any():
+        if self.definition.positive or not (below := (raised > rates).any(-1)).any():
             return value
         return np.where(
             below, 2 * value - self.definition.objective(self.weights, 2 * raised - rates, spent), value
@@ -97,7 +98,7 @@ class BatchedProblem(ProblemFields):
         """Those of `objective`."""
         raised = self._at_least_targets(rates)
         for_rates, for_cost = self.definition.slopes(self.weights, raised, spent)
-        if raised is rates or not (below := raised > rates).any():
+        if self.definition.positive or not (below := raised > rates).any():
             return for_rates, for_cost
         mirrored, cost_mirrored = self.definition.slopes(self.weights, 2 * raised - rates, spent)
         return np.where(below, mirrored, 2 * for_rates - mirrored), 2 * for_cost - cost_mirrored
@@ -186,7 +187,7 @@ def gradient(
     return problem.model.layout.pack(forward.gradient(weights, prices, wanted))
 
 
-def feasible(problem: BatchedProblem, forward: ForwardPass, margin: float = 1e-6) -> Array:
-    """(B,): whether no positive bound is broken by more than this relative margin."""
+def feasible(problem: BatchedProblem, forward: ForwardPass) -> Array:
+    """(B,): whether no positive bound is broken by more than the `MARGIN`."""
     value, slack = measure(problem, forward)
-    return np.isfinite(value) & ((slack >= -margin * problem.bounds) | (problem.bounds == 0)).all(-1)
+    return np.isfinite(value) & ((slack >= -MARGIN * problem.bounds) | (problem.bounds == 0)).all(-1)

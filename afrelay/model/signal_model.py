@@ -133,7 +133,7 @@ class SignalModel(NamedTuple):
         roots = []
         for q, (blocks, noise) in enumerate(zip(topology.blocks[1:], network.noise.relays, strict=True), 1):
             root = blocks.map(cholesky, noise)
-            roots.append(blocks.full(root) if costs and costs[q].blocks is not blocks else root)
+            roots.append(blocks.full(root) if costs and costs[q].blocks.width > blocks.width else root)
         coupling = distinct(network.coupling)
         relay_noise = np.ones((*coupling.shape[:2], sum(topology.clusters)))
         disturbs = np.concatenate([np.repeat(coupling, streams, axis=2), relay_noise], axis=2)[:, :, None]

@@ -156,7 +156,7 @@ def plot_race(
         _draw_means(means, table, table[0].metric, styles)
         for (heading, part), key in zip(columns.items(), "bc", strict=False):
             upper, lower = panels[key], panels[key.upper()]
-            if upper is not cost:
+            if key != "b":
                 upper.sharey(cost)
                 lower.sharey(never)
                 for axes in upper, lower:

@@ -20,7 +20,7 @@ ACCURACIES = (1e-2, 1e-3, 1e-4)
 JUDGED = 1e-3  # the accuracy of the rule on speed. The others are only shown.
 POLISH = 1e-4  # the KKT residual of a polished optimum, which is then accurate to about 1e-7
 FIRST_POLISH = 1000  # by this work, runs get a provisional optimum, so that those that arrive can stop
-PROVISIONAL_BUDGET = 200  # of that polishing. A run that it leaves unfinished gets none, and goes on.
+PROVISIONAL_WORK = 200  # of that polishing. A run that it leaves unfinished gets none, and goes on.
 
 
 def polish(
@@ -28,10 +28,10 @@ def polish(
     vector: Array,
     seed: int,
     tolerance: float = POLISH,
-    budget: int = solver.MAX_WORK,
+    max_work: int = solver.MAX_WORK,
 ) -> Outcome:
     """The local optimum that `auto` reaches from these designs."""
-    return auto_from(problem, given_start(problem, vector, seed), tolerance, budget)
+    return auto_from(problem, given_start(problem, vector, seed), tolerance, max_work)
 
 
 def within(scores: Array, optimum: Array, accuracy: float) -> Array:
@@ -58,12 +58,12 @@ class RaceMonitor(Monitor):
         self,
         problem: BatchedProblem,
         start: Array,
-        budget: int,
+        max_work: int,
         accuracy: float,
         seed: int,
         settings: Settings,
     ) -> None:
-        super().__init__(problem, start, budget)
+        super().__init__(problem, start, max_work)
         self.accuracy, self.seed, self.settings = accuracy, seed, settings
         self.converged, self.optimum = np.zeros(len(start), bool), np.full(len(start), -np.inf)
         self._polished_score, self._provisional = np.full(len(start), np.nan), False
@@ -78,7 +78,7 @@ class RaceMonitor(Monitor):
         self.converged |= converged
         if not self._provisional and (self.work.max() >= FIRST_POLISH or self.converged.mean() > 0.7):
             self._provisional = True
-            self.optimum[self._polish(np.flatnonzero(np.isfinite(self.score)), PROVISIONAL_BUDGET)] = -np.inf
+            self.optimum[self._polish(np.flatnonzero(np.isfinite(self.score)), PROVISIONAL_WORK)] = -np.inf
         if len(going := super().running(self._done(), able)):
             return going
         self.update_optimum()  # a run may have passed its provisional optimum, and then resumes
@@ -97,13 +97,13 @@ class RaceMonitor(Monitor):
         )
         self._polished_score = self.score.copy()
 
-    def _polish(self, index: Array, budget: int = solver.MAX_WORK) -> Array:
+    def _polish(self, index: Array, max_work: int = solver.MAX_WORK) -> Array:
         """Set these runs' optima. Returns those whose polishing did not converge."""
         if not len(index):
             return index
         with self.off_the_clock():
             problem = take(self.problem, index)
-            found = polish(problem, self.best[index], self.seed, budget=budget)
+            found = polish(problem, self.best[index], self.seed, max_work=max_work)
             polished = score(problem, problem.model.forward(found.vector))
         self.optimum[index] = np.maximum(polished, self.score[index])
         return index[found.status != Status.CONVERGED]
