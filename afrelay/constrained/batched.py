@@ -21,7 +21,6 @@ from afrelay.problems.problem import Problem, costs_of
 from afrelay.support.linalg import Array, inner, ratio
 
 JUST_ABOVE = 1e-7  # the least rates, relative to them: a utility such as log(rate − least) is finite there
-MARGIN = 1e-6  # by which a feasible design may break a bound, relative to it
 
 
 class ProblemFields(NamedTuple):
@@ -187,7 +186,7 @@ def gradient(
     return problem.model.layout.pack(forward.gradient(weights, prices, wanted))
 
 
-def feasible(problem: BatchedProblem, forward: ForwardPass) -> Array:
-    """(B,): whether no positive bound is broken by more than the `MARGIN`."""
+def feasible(problem: BatchedProblem, forward: ForwardPass, margin: float = 1e-6) -> Array:
+    """(B,): whether no positive bound is broken by more than this relative margin."""
     value, slack = measure(problem, forward)
-    return np.isfinite(value) & ((slack >= -MARGIN * problem.bounds) | (problem.bounds == 0)).all(-1)
+    return np.isfinite(value) & ((slack >= -margin * problem.bounds) | (problem.bounds == 0)).all(-1)
