@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betaincinv, stdtrit
 
 from afrelay.plots.curves import Row, as_list, rows_for
 from afrelay.support.linalg import Array
@@ -26,6 +25,8 @@ class Interval(NamedTuple):
 
 def interval(samples: ArrayLike) -> Interval:
     """Student's interval over the finite samples; for true and false, the exact Clopper–Pearson interval."""
+    from scipy.special import betaincinv, stdtrit  # slow to import, and needed only here
+
     values = np.ma.compressed(samples)  # a masked sample is missing, and lowers the count
     if values.dtype == bool and values.size:
         count, hits = values.size, int(values.sum())
