@@ -85,16 +85,13 @@ def _not_below_starts(
     return outcome, scores
 
 
-def search(
-    monitor: Monitor, starts: list[Start], tolerance: float, earlier: Array | None
-) -> tuple[Outcome, Array]:
+def search(monitor: Monitor, starts: list[Start], tolerance: float, earlier: Array) -> tuple[Outcome, Array]:
     """The outcome and the score of a group of starts, which the monitor holds one after another.
 
-    `earlier` (B,) is the best score of the groups before, if there were any. An unfinished run has the score −∞.
+    `earlier` (B,) is the best score of the groups before, or −∞ if there were none. An unfinished run scores −∞ too.
     """
     problem, start, batch = monitor.problem, np.concatenate([s.vector for s in starts]), len(starts[0].vector)
     positions = np.arange(len(start))
-    earlier = np.full(batch, -np.inf) if earlier is None else earlier
     if problem.limits and len(fair := positions[np.repeat([s.max_min_first for s in starts], batch)]):
         start[fair] = _fairest(monitor, fair, start[fair], ROUGH_TOLERANCE)
     runs = Runs(monitor, start, np.repeat([s.stiffness for s in starts], batch))

@@ -203,7 +203,7 @@ def _for_each_coupling(problem: BatchedProblem, seed: int) -> Iterator[Start]:
 def default_starts(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
     """Every start in turn, after `initial` if there is one.
 
-    The first has nothing to beat, and is run in full. So are those past the default number: a run that is slow to
+    The first has nothing to beat, and is run in full. So are those after the first `STARTS`: a run that is slow to
     reach a slightly better optimum looks poor at a rough tolerance, however many such runs there are.
     """
     given = [] if initial is None else [Start(given_start(problem, initial, seed))]

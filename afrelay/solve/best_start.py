@@ -54,16 +54,12 @@ def _groups(batched: BatchedProblem, options: Options, initial: Array | None) ->
         yield group
 
 
-def _best_of_group(
-    batched: BatchedProblem, starts: list[Start], options: Options, earlier: Best | None
-) -> Best:
+def _best_of_group(batched: BatchedProblem, starts: list[Start], options: Options, earlier: Array) -> Best:
     """Run the starts as one batch, in which start s of realization b has the position s · B + b."""
     shape, vectors = (len(starts), len(batched.bounds)), np.concatenate([start.vector for start in starts])
     monitor = Monitor(take(batched, np.tile(np.arange(shape[1]), shape[0])), vectors, options.max_work)
     if options.method == "auto":
-        outcome, scores = search(
-            monitor, starts, options.tolerance, None if earlier is None else earlier.score
-        )
+        outcome, scores = search(monitor, starts, options.tolerance, earlier)
     else:
         outcome = to_the_end(in_rounds(options.method, monitor, vectors, options.tolerance, Settings()))
         scores = monitor.score
@@ -75,9 +71,9 @@ def _best_of_group(
 def best_of_starts(batched: BatchedProblem, options: Options, initial: Array | None = None) -> Best:
     """One method from its own starts, of which `initial` is the first."""
     groups = _groups(batched, options, initial)
-    best = _best_of_group(batched, next(groups), options, None)
+    best = _best_of_group(batched, next(groups), options, np.full(len(batched.bounds), -np.inf))
     for starts in groups:
-        best, new = equally_long([best, _best_of_group(batched, starts, options, best)])
+        best, new = equally_long([best, _best_of_group(batched, starts, options, best.score)])
         best = choose(new.score > best.score, new, best)._replace(work=best.work + new.work)
     if options.method != "auto":
         return best
