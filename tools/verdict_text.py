@@ -111,12 +111,8 @@ def headlines(claims: Rows, trials: Rows) -> dict[str, str]:
             for search, text in by_search(row).items():
                 found |= {f"{name}_{search}": against_ga[1] for against_ga in COMPARISON.findall(text)[:1]}
     for row in find(claims, "Section IV-A", "converges"):
-        for group, text in zip(
-            ["without_saddles", "converge"], row["evidence"].split("With them"), strict=False
-        ):
-            found |= {
-                f"fig{number}_{group}": f"{done} of {runs}" for done, runs, number in COUNT.findall(text)
-            }
+        with_saddles = COUNT.findall(row["evidence"].partition("With them")[2])
+        found |= {f"fig{number}_converge": f"{done} of {runs}" for done, runs, number in with_saddles}
     for number, designer in {4: "PWFI", 6: "LLDM with PWFI"}.items():
         rows = find(claims, f"Ours, on Figure {number}", f"bound and {designer}")
         if points := [point for row in rows for point in GAP.findall(row["evidence"])]:
