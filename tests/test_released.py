@@ -13,6 +13,7 @@ from builders import ROOT
 from saved_results import assert_same, version_1
 
 import afrelay as af
+from afrelay.experiments import claims, compare, tabulate
 from afrelay.released import MOVED
 
 # Every name that a released notebook or example imports from outside the API.
@@ -71,10 +72,14 @@ def test_each_old_path_leads_to_modules_that_exist(module):
     assert [name for name in vars(import_module(f"afrelay.{module}")) if name[0] != "_"]
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+def pickled_by(release):
+    return pickle.loads((ROOT / f"tests/data/release-{release}.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def test_what_a_release_pickled_can_still_be_used(release):
     """Each file holds `version_1()`, and a race, our own problems and a function if that release has them."""
-    found = pickle.loads((ROOT / f"tests/data/release-{release}.pkl").read_bytes())
+    found = pickled_by(release)
     result, expected = found["result"], version_1()
     assert_same(result, expected)
     assert str(result[1]) == str(expected[1])
@@ -84,6 +89,37 @@ def test_what_a_release_pickled_can_still_be_used(release):
     if release >= "0.3.0":
         assert [type(problem) for problem in found["problems"]] == [af.MaxMinProblem, af.UtilityProblem]
         assert found["function"] is af.maximize_rate
+
+
+def test_a_pickle_of_any_public_function_or_class_gives_todays():
+    for name, value in pickled_by("0.4.0")["api"].items():
+        module, _, member = name.rpartition(".")
+        assert value is getattr(import_module(module), member), name
+
+
+def test_pickled_experiments_can_still_be_tabulated_drawn_and_judged():
+    """A race at two budgets, Figure 4's traces and a study of LLDM, each on two realizations."""
+    found = pickled_by("0.4.0")
+    race = found["race"]
+    assert race.methods == ["lldm-pwf", "lldm-ga+restart", "barrier"]
+    assert race.timings == found["timings"]
+    assert [row[:5] for row in race.table] == [row[:5] for row in found["table"]]
+    assert race.plot().axes
+    plt.close("all")
+    claim = claims.similar("Figure 9", race, "sum_rate_bits", ["lldm-pwf", "barrier"], ["a", "b"])
+    assert claim.verdict == found["verdict"].verdict
+    assert len(tabulate(found["trace"], ["objective_nats"], range(6))) == 2 * 6
+    assert len(tabulate(found["lldm"], ["saddle"], [1, 2])) == 2
+
+
+def test_a_pickled_result_case_and_settings_can_still_be_used():
+    found = pickled_by("0.4.0")
+    result, case = found["solved"], found["case"]
+    again = af.maximize_rate(result.network, result.problem.limits, initial=result.design)
+    np.testing.assert_allclose(again.objective, result.objective, rtol=1e-3)
+    np.testing.assert_allclose(np.log1p(found["streams"][0].sinr).sum(-1), result.rates[..., 0], atol=1e-9)
+    assert case.dual().value() >= case.value() - 1e-9
+    assert compare(result.network, result.problem, ["lldm-pwf"], 20, settings=found["settings"]).timings
 
 
 def test_new_code_uses_no_old_path():
