@@ -10,6 +10,7 @@ from afrelay.bound.tightening import Pricing, first_variables
 from afrelay.model.network import Network, topology_of
 from afrelay.model.quantities import Cost, Limit
 from afrelay.problems.problem import PowerProblem, checked, costs_of, problem_rows
+from afrelay.support import checks
 from afrelay.support.linalg import Array, diagonal, ratio
 
 MARGIN = 1e-9  # the share by which the bound is raised, for the rounding of its sums and of a design's rates
@@ -36,6 +37,9 @@ def _first_multipliers(link: PooledLink, budgets: Array) -> Array:
     return prices[:, :-1]
 
 
+@checks.takes_no(
+    "weights", "it bounds the plain sum rate. The largest weight times that bounds a weighted one"
+)
 @np.errstate(all="ignore")
 def upper_bound(net: Network, limits: list[Limit] | None = None, *, cost: Cost | None = None) -> Any:
     """A proof of how good a design can be: none within the limits has a larger sum rate, less what it spends.

@@ -150,7 +150,7 @@ def compare_sum_power(
         say("All targets are 0, so P2 is not solved")
         return {}
     methods = _fitting(net, checked(net, af.PowerProblem(targets)), methods)
-    solve = partial(af.minimize_power, net, targets, None, seed=seed, reorder=reorder)
+    solve = partial(af.minimize_power, net, targets.tolist(), None, seed=seed, reorder=reorder)
     return _solve_each(solve, methods, "sum power", 1) if methods else {}
 
 

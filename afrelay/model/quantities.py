@@ -51,6 +51,8 @@ def _fit(entries: Entries, sizes: Sequence[int], name: str, each: str) -> list[A
         if entry.ndim and entry.shape[-1] != size:
             raise ValueError(
                 f"{name}[{index}] must be {size}×{size}, for the antennas of that {each}, found {entry.shape}"
+                + f". For a number x in each realization, write x[:, None, None] * np.eye({size})"
+                * (entry.ndim == 1)
             )
     return [entry if entry.ndim else np.full(size, entry) for entry, size in zip(entries, sizes, strict=True)]
 
@@ -58,6 +60,20 @@ def _fit(entries: Entries, sizes: Sequence[int], name: str, each: str) -> list[A
 def as_matrix(entry: Array) -> Array:
     """A fitted entry, which is a diagonal or a matrix, as a matrix."""
     return diagonal_matrix(entry) if entry.ndim == 1 else entry
+
+
+def _added(a: Entries, b: Entries, name: str) -> Entries:
+    """The sum of two entries, or of two lists of them. A number stands for its multiple of the identity."""
+    if isinstance(a, list) or isinstance(b, list):
+        count = max(len(part) for part in (a, b) if isinstance(part, list))
+        a, b = (part if isinstance(part, list) else [part] * count for part in (a, b))
+        if len(a) != len(b):
+            raise ValueError(f"costs must have as many {name} to be added, found {len(a)} and {len(b)}")
+        return [np.asarray(_added(x, y, name)) for x, y in zip(a, b, strict=True)]
+    a, b = sorted((a, b), key=np.ndim)
+    if a.ndim and a.shape[-1] != b.shape[-1]:
+        raise ValueError(f"costs must have {name} of one size to be added, found {a.shape} and {b.shape}")
+    return np.asarray(b + (diagonal_matrix(a * np.ones(b.shape[-1])) if a.ndim < 2 <= b.ndim else a))
 
 
 class Weighting:
@@ -115,7 +131,23 @@ class Cost(Weighting):
     """The matrices Ŵ of (7), which price what each link's source and each relay cluster transmits.
 
     The arguments are as for `Noise`, and may be semidefinite. `Cost(1, 1)` is the sum power.
+    Costs can be added, and multiplied by a number.
     """
+
+    __array_ufunc__ = None  # so that NumPy leaves a product with one of its numbers to `__rmul__`
+
+    def __add__(self, other: Cost) -> Cost:
+        if isinstance(other, int) and other == 0:  # where `sum` starts
+            return self
+        checks.instance(other, Cost, "what is added to a cost")
+        return Cost(_added(self.links, other.links, "links"), _added(self.relays, other.relays, "relays"))
+
+    def __mul__(self, factor: float) -> Cost:
+        if (number := checks.nonnegative(factor, "a cost's factor")).ndim:
+            raise ValueError(f"a cost's factor must be one number, found shape {number.shape}")
+        return Cost(*batch.each(lambda entry: number * entry, (self.links, self.relays)))
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
 class Limit:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,20 +39,32 @@ def _limit(net: Network, layer: int, weighting: Array, budget: Any, name: str) -
     return limit
 
 
+def _one_for_each(net: Network, budgets: Any, name: str, each: str) -> None:
+    """Warn of budgets for each node or hop that could as well be one for each realization."""
+    if isinstance(budgets, np.ndarray) and budgets.ndim == 1:
+        checks.one_meaning(budgets, f"{name} = P", net.shape, each, "list(P)", f"[P] * {len(budgets)}")
+
+
 def _node_budgets(net: Network, budgets: Any, warn: bool = True) -> list[tuple[int, int, Any]]:
     """Each node's layer, number and budget. Warns of a column, which `hop_limits` would read as a sweep."""
     hops = topology_of(net).hops
     counts = [len(layer) for layer in net.antennas[:hops]]
     sweep = "[" + ", ".join(f"[P] * {count}" for count in counts) + "]"
-    nodes = []
-    for q, layer in enumerate(_listed(budgets, "budgets", hops, "transmitting layer, sources first", sweep)):
+    layers, nodes = _listed(budgets, "budgets", hops, "transmitting layer, sources first", sweep), []
+    _one_for_each(net, budgets, "budgets", "layers")
+    arrays = {q: layer for q, layer in enumerate(layers) if isinstance(layer, np.ndarray)}
+    # An array is a sweep of its whole layer, unless one of its length gives several nodes a budget each.
+    by_node = [array.shape[:1] for q, array in arrays.items() if array.shape[:1] == (counts[q],)]
+    for q, layer in enumerate(layers):
+        if q in arrays and layer.shape[:1] not in by_node:
+            layer = [layer] * counts[q]
         own = _listed(layer, f"budgets[{q}]", counts[q], "node of that layer")
-        arrays = (checks.power(b, f"the budget of {topology_of(net).name(q, n)}") for n, b in enumerate(own))
-        if warn and len(own) > 1 and all(array.ndim and array.size == 1 for array in arrays):
-            warnings.warn(
+        powers = (checks.power(b, f"the budget of {topology_of(net).name(q, n)}") for n, b in enumerate(own))
+        _one_for_each(net, layer, f"budgets[{q}]", "nodes")
+        if warn and len(own) > 1 and all(power.ndim and power.size == 1 for power in powers):
+            checks.warn(
                 f"budgets[{q}] is a column P of {len(own)} numbers, which is read as one for each node of that "
-                f"layer. Write np.ravel(P) for that, or [P] * {len(own)} to sweep all its nodes over P",
-                stacklevel=3,
+                f"layer. Write np.ravel(P) for that, or [P] * {len(own)} to sweep all its nodes over P"
             )
         nodes += [(q, node, budget) for node, budget in enumerate(own)]
     return nodes
@@ -64,7 +75,7 @@ def node_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
 
     `budgets` lists them layer by layer, sources first, as in `[[10, 10], [5, 5]]`. A single number in place
     of a list serves for all. A node's budget may be an array over the leading axes, so `[[P, P], [5, 5]]`
-    sweeps both sources over the array `P`.
+    sweeps both sources over the array `P`. So does `[P, 5]`, unless `P` has an entry for each source.
     """
     return [
         _limit(net, q, 1.0 * (topology_of(net).owner(q) == node), budget, topology_of(net).name(q, node))
@@ -92,10 +103,9 @@ def antenna_limits(net: Network, budgets: float | Sequence[Any], *, each: bool |
         owner, name = topology_of(net).owner(q), topology_of(net).name(q, node)
         count = net.antennas[q][node]
         if each is None and _looks_per_antenna(budget, count, name):
-            warnings.warn(
+            checks.warn(
                 f"{name} has {count} antennas and {count} budgets, which are read as a sweep of {count} problems. "
-                "Pass each=True for one budget on each antenna, or each=False for the sweep",
-                stacklevel=2,
+                "Pass each=True for one budget on each antenna, or each=False for the sweep"
             )
         own = (
             _listed(budget, f"budgets[{q}][{node}]", count, f"antenna of {name}")
@@ -111,6 +121,7 @@ def antenna_limits(net: Network, budgets: float | Sequence[Any], *, each: bool |
 def hop_limits(net: Network, budgets: float | Sequence[Any]) -> list[Limit]:
     """A limit on the total power sent over each hop, sources first: (8)."""
     values = _listed(budgets, "budgets", topology_of(net).hops, "hop")
+    _one_for_each(net, budgets, "budgets", "hops")
     sizes = topology_of(net).sizes
     return [_limit(net, q, np.ones(sizes[q]), value, f"hop {q}") for q, value in enumerate(values)]
 
@@ -126,11 +137,13 @@ def interference_limit(net: Network, layer: int, channel: ArrayLike, budget: Arr
     """One limit on the power that a third party receives from a layer; layer 0 is the sources.
 
     `channel` is `(..., rx, tx)`, from all the layer's antennas to the third party's, or a vector `(tx,)`.
-    With one receiving antenna the limit has rank one.
+    With one receiving antenna the limit has rank one. A vector for each realization is `(..., 1, tx)`.
     """
     if checks.integer(layer, "layer", 0) >= topology_of(net).hops:
         raise ValueError(f"layer must be one that transmits, 0 to {net.hops - 1}, found {layer}")
     matrix, size = np.atleast_2d(checks.numbers(channel, "channel")), topology_of(net).sizes[layer]
     if matrix.shape[-1] != size:
         raise ValueError(f"channel must have shape (..., rx, {size}) for layer {layer}, found {matrix.shape}")
+    spellings = "channel[None]", "channel[..., None, :]"
+    checks.one_meaning(matrix[..., 0], "channel", net.shape, "receiving antennas", *spellings)
     return [_limit(net, layer, gram(adjoint(matrix)), budget, f"interference from layer {layer}")]

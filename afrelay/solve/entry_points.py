@@ -35,7 +35,21 @@ from afrelay.solve.solve import rows_to_solve, solve
 from afrelay.support import checks
 from afrelay.support.status_line import status_line
 
+_fixed_settings = checks.takes_no(
+    "settings",
+    "it runs each method with its default constants. To change those, pass settings to compare or trace "
+    "in afrelay.experiments, or to a figure's notebook",
+)
 
+
+def _rates_per_link(net: Network, rates: ArrayLike | None, name: str) -> None:
+    """Warn of least rates that could as well be one for each realization."""
+    if isinstance(rates, np.ndarray) and rates.shape[-1:] == (len(topology_of(net).links),):
+        spread = f"{name}[..., None] * np.ones({len(net.links)})"
+        checks.one_meaning(rates, name, net.shape, "links", f"{name}.tolist()", spread)
+
+
+@_fixed_settings
 def maximize_rate(
     net: Network,
     limits: list[Limit],
@@ -69,7 +83,7 @@ def maximize_rate(
         seed: Chooses the random starts.
         initial: A design to use as the first start, and as the only one unless `starts` is given. It is nudged by
             0.1%, so that silent links can become active.
-        max_work: The most passes over the network for one start. The default is 20,000 for `auto`, and 5,000 for
+        max_work: The most network evaluations for one start. The default is 20,000 for `auto`, and 5,000 for
             the other methods, which finish the iteration in which they reach it.
         reorder: In a BC with dirty-paper coding or a MAC with cancellation, also choose the order for each
             realization, from the weights or the multipliers. The result is never worse than in the given order,
@@ -77,10 +91,12 @@ def maximize_rate(
         progress: Show a line on stderr once the solve has lasted 3 s, if that is a terminal or a notebook.
             `AFRELAY_PROGRESS=0` in the environment turns it off everywhere.
     """
+    _rates_per_link(net, min_rates, "min_rates")
     problem = RateProblem(limits, weights, min_rates)
     return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
+@_fixed_settings
 def minimize_power(
     net: Network,
     rates: ArrayLike,
@@ -106,10 +122,12 @@ def minimize_power(
 
     The other arguments are those of `maximize_rate`.
     """
+    _rates_per_link(net, rates, "rates")
     problem = PowerProblem(rates, Cost() if cost is None else cost, limits)
     return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
+@_fixed_settings
 def maximize_min_rate(
     net: Network,
     limits: list[Limit],
@@ -133,6 +151,7 @@ def maximize_min_rate(
     return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
+@_fixed_settings
 def maximize_utility(
     net: Network,
     utility: Utility,
@@ -156,10 +175,12 @@ def maximize_utility(
     the `min_rates`. If rounding hides its slopes, as a large constant in it may, the status is `Status.ROUNDING`.
     The least rate is not smooth: use `maximize_min_rate`. The other arguments are those of `maximize_rate`.
     """
+    _rates_per_link(net, min_rates, "min_rates")
     problem = UtilityProblem(utility, limits, min_rates)
     return solve(net, problem, method, starts, tolerance, seed, initial, max_work, reorder, progress)
 
 
+@_fixed_settings
 @np.errstate(all="ignore")
 def maximize_lagrangian(
     net: Network,

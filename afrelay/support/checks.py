@@ -1,8 +1,11 @@
 """Input checks. Each returns a read-only copy, so the caller's arrays are never changed or relied on."""
 
-from collections.abc import Collection, Sequence
+import inspect
+import warnings
+from collections.abc import Callable, Collection, Sequence
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -10,9 +13,50 @@ from afrelay.support.linalg import Array, adjoint, cholesky
 from afrelay.support.memory import can_hold
 
 Kind = TypeVar("Kind")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 ROUNDING = 1e-6  # asymmetry or negativity up to this, relative to a matrix's size, may be single precision
 SINGULAR = 1e-13  # a matrix whose eigenvalues span more than this is not definite
+
+
+def warn(message: str) -> None:
+    """A warning, from the line that called the package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("afrelay.", "numpy.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def takes_no(keyword: str, instead: str) -> Callable[[Function], Function]:
+    """A decorator that says what to do `instead`, if a function is given a keyword that only its neighbours take."""
+
+    def decorate(function: Function) -> Function:
+        @wraps(function)
+        def guarded(*args: Any, **keywords: Any) -> Any:
+            if keyword in keywords:
+                raise TypeError(f"{function.__name__} takes no {keyword}: {instead}")
+            return function(*args, **keywords)
+
+        return cast(Function, guarded)
+
+    return decorate
+
+
+def one_meaning(value: Any, name: str, batch: tuple[int, ...], each: str, this: str, that: str) -> None:
+    """Warn of a NumPy array with an entry for `each` of some things, if its axes could as well be those of the batch.
+
+    `this` and `that` spell the two meanings. A list is taken at its word.
+    """
+    if (
+        isinstance(value, np.ndarray)
+        and value.ndim
+        and value.shape[-1] > 1
+        and value.shape == batch[-value.ndim :]
+    ):
+        warn(
+            f"{name} is read as listing {value.shape[-1]} {each}, but there are as many realizations. "
+            f"Write {this} for that, or {that} for one in each realization"
+        )
 
 
 def instance(value: Any, kind: type[Kind], name: str) -> Kind:

@@ -33,6 +33,18 @@ def test_both_spellings_are_quiet():
 def test_the_error_for_another_length_spells_a_sweep():
     sweep = np.array([[1], [10], [100]])
     with pytest.raises(ValueError, match=r"found 3.*budgets\[0\] = \[P\] \* 2"):
-        af.node_limits(NET, [sweep, sweep])
+        af.node_limits(NET, [sweep.tolist(), 1])
     with pytest.raises(ValueError, match=r"found 3.*budgets = \[\[P\] \* 2, \[P\] \* 2\]"):
         af.node_limits(NET, sweep)
+
+
+def test_an_array_that_fits_no_layer_sweeps_its_whole_layer():
+    sweep = np.array([1.0, 10, 100])
+    assert budgets(af.node_limits(NET, [sweep, sweep])) == [[1, 10, 100]] * 4
+    assert budgets(af.antenna_limits(NET, [sweep[:, None], 5])) == [[[1], [10], [100]]] * 2 + [5, 5]
+
+
+def test_one_array_is_not_a_sweep_in_one_layer_and_a_list_of_nodes_in_another():
+    net, sweep = af.broadcast([[2], [1, 1], [1]]), np.array([1.0, 10])
+    with pytest.raises(ValueError, match=r"budgets\[0\] must have 1 entries.*\[P\] \* 1"):
+        af.node_limits(net, [sweep, sweep])
