@@ -88,7 +88,8 @@ def test_the_gallery_shows_a_recipes_plot_and_its_question_as_text(site):
 
 def test_the_page_of_recipes_lists_each_by_its_question():
     listed = re.findall(r"\[(.*?)\]\(\.\./(.*?)\)", (ROOT / "docs/recipes.md").read_text("utf-8"))
-    assert [ROOT / name for _, name in listed] == sorted(ROOT.glob("notebooks/recipes/*.ipynb"))
+    recipes = sorted(ROOT.glob("notebooks/recipes/*.ipynb"), key=lambda path: int(path.name.split("_")[0]))
+    assert [ROOT / name for _, name in listed] == recipes
     for question, name in listed:
         assert nbformat.read(ROOT / name, as_version=4).cells[0].source.startswith(f"# {question}\n")
 

@@ -14,6 +14,7 @@ from sphinx.util import logging
 import afrelay
 import afrelay.experiments
 import afrelay.reference
+from afrelay.command.catalog import in_natural_order
 
 sys.path.insert(0, str(Path(__file__).parent))
 
@@ -82,12 +83,10 @@ html_copy_source = html_show_copyright = False
 
 def _toctrees(root: Path) -> str:
     def pages(pattern: str) -> list[str]:
-        found = sorted(
-            path.relative_to(root).as_posix() for path in root.glob(pattern) if path.name[0] != "."
-        )
+        found = [path.relative_to(root).as_posix() for path in root.glob(pattern) if path.name[0] != "."]
         if not found:
             logging.getLogger(__name__).warning(f"no page matches {pattern}, which conf.py lists")
-        return found
+        return sorted(found, key=in_natural_order)
 
     parts = {
         title: [page for each in patterns for page in pages(each)] for title, patterns in CONTENTS.items()

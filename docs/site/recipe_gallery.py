@@ -7,6 +7,8 @@ from urllib.parse import quote
 import nbformat
 from sphinx.application import Sphinx
 
+from afrelay.command.catalog import in_natural_order
+
 PAGE = "docs/recipes"
 PLACE = "<!-- The site shows each recipe's plot here. -->"
 
@@ -25,7 +27,8 @@ def _card(path: Path) -> str:
 
 def _add_gallery(app: Sphinx, page: str, source: list[str]) -> None:
     if page == PAGE:
-        recipes = sorted(Path(app.srcdir).glob("notebooks/recipes/[!.]*.ipynb"))
+        paths = Path(app.srcdir).glob("notebooks/recipes/[!.]*.ipynb")
+        recipes = sorted(paths, key=lambda path: in_natural_order(path.name))
         source[0] = source[0].replace(PLACE, f'<div class="gallery">{"".join(map(_card, recipes))}</div>')
 
 
