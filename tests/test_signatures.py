@@ -1,8 +1,9 @@
-"""`help` and JupyterLab's tooltip show a public signature as it is written, with no type spelled out."""
+"""Public signatures are readable in `help` and JupyterLab's tooltip, and the API page shows them."""
 
 import inspect
 
 import pytest
+import sync_api
 
 import afrelay
 from afrelay import experiments, reference
@@ -23,3 +24,10 @@ def test_a_signature_is_readable(function):
     signature = str(inspect.signature(function))
     assert "numpy._typing" not in signature, "its module needs `from __future__ import annotations`"
     assert len(signature) < 600
+
+
+def test_the_api_page_shows_todays_signatures():
+    page = sync_api.PAGE.read_text("utf-8")
+    assert sync_api.rendered(page) == page, "run python tools/sync_api.py"
+    assert "\ndual_design(net, design, cost, per_hop=False)\n" in page
+    assert "\nNetwork.rates(design)\n" in page
