@@ -7,11 +7,12 @@ import struct
 import uuid
 import zlib
 
-import h5py
 import numpy as np
+import pytest
 import scipy.io
 import scipy.sparse
 
+h5py = pytest.importorskip("h5py")
 CLASSES = {"float64": "double", "float32": "single", "bool": "logical"}
 
 

@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from afrelay.files.complex_parts import from_parts
 from afrelay.files.contents import Shape, cell_array, describe
 
 
 def parse_axes(argument: str, text: object) -> list[str]:
     """The names in `axes` or `cells`, separated by spaces or commas."""
-    known = ["rx", "tx", "batch"] + ["complex"] * (argument == "axes")
+    known = ["rx", "tx", "batch", "rx_node", "tx_node"] + ["complex"] * (argument == "axes")
     if not isinstance(text, str):
         raise TypeError(f"{argument}: expected a string of the names {', '.join(known)}, found {text!r}")
     names = text.lower().replace(",", " ").split()
@@ -21,6 +22,21 @@ def parse_axes(argument: str, text: object) -> list[str]:
     if names.count("complex") > 1:
         raise ValueError(f"{argument}: expected complex at most once, found {text!r}")
     return names
+
+
+def doubts_of_names(argument: str, names: list[str]) -> Iterator[str]:
+    """A warning if axes of one name are apart, since the last of them then usually counts the nodes."""
+    for side in "rx", "tx":
+        own = [axis for axis, name in enumerate(names) if name == side]
+        if own and own[-1] - own[0] >= len(own) and f"{side}_node" not in names:
+            last, first = (
+                " ".join(f"{side}_node" if axis in nodes else name for axis, name in enumerate(names))
+                for nodes in (own[-1:], own[:-1])
+            )
+            yield (
+                f"{argument}={' '.join(names)!r} takes the first {side} for the nodes. If the last one counts them, "
+                f"as in MATLAB's H(:,:,k), their antennas are now interleaved: write {last!r}. If not, write {first!r}"
+            )
 
 
 def is_cell_array(value: object) -> bool:
@@ -57,7 +73,7 @@ def as_channel(label: str, value: Any, axes: list[str], cells: list[str], shape:
 def arrange(array: np.ndarray, names: list[str], argument: str = "axes") -> np.ndarray:
     """An array with the named axes as (..., rx, tx). Axes that it lacks get size 1.
 
-    Several axes named rx, or tx, are joined with the first one slowest.
+    Several axes named rx, or tx, are joined with the first one slowest, and after any named rx_node or tx_node.
     """
     shape, given = trimmed(array.shape), f"{argument}={' '.join(names)!r}"
     if len(shape) > len(names):
@@ -67,8 +83,8 @@ def arrange(array: np.ndarray, names: list[str], argument: str = "axes") -> np.n
         )
     shape += (1,) * (len(names) - len(shape))
     parts, batch, rx, tx = (
-        [axis for axis, name in enumerate(names) if name == wanted]
-        for wanted in ("complex", "batch", "rx", "tx")
+        [axis for wanted in group for axis, name in enumerate(names) if name == wanted]
+        for group in (["complex"], ["batch"], ["rx_node", "rx"], ["tx_node", "tx"])
     )
     if parts and (shape[parts[0]] != 2 or np.iscomplexobj(array)):
         raise ValueError(
@@ -80,12 +96,6 @@ def arrange(array: np.ndarray, names: list[str], argument: str = "axes") -> np.n
         array = from_parts(*array)
     sizes = [math.prod(shape[axis] for axis in group) for group in (rx, tx)]
     return array.reshape(*(shape[axis] for axis in batch), *sizes)
-
-
-def from_parts(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
-    numbers = np.array(real, np.complex128, order="C")
-    numbers.imag = imaginary
-    return numbers
 
 
 def innermost(value: np.ndarray) -> list[np.ndarray]:

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import operator
 import os
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from afrelay.files.arranging import as_channel, from_parts, innermost, is_cell_array, parse_axes
+from afrelay.files.arranging import as_channel, doubts_of_names, innermost, is_cell_array, parse_axes
+from afrelay.files.complex_parts import add_imaginary, doubts_of_real, from_records
 from afrelay.files.contents import Shape, Value, cell_array, describe
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
-
-# The usual names of the real and the imaginary field of a record, in lower case and without underscores.
-PART_NAMES = [("r", "i"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("real", "img"), ("i", "q")]
+from afrelay.support import checks
 
 
 def load_channel(
@@ -38,8 +36,9 @@ def load_channel(
             struct or HDF5 group `s`, or of each struct if `s` is a cell array or a struct array.
         axes: The axes of the array, or of one cell, as NumPy, MATLAB or h5py shows them: `rx`, `tx`, any
             number of `batch`, and `complex` for an axis of (real, imaginary). Batch axes keep their order.
-            Several `rx`, or several `tx`, are joined with the first one slowest. Missing trailing axes
-            have size 1, so a matrix loads as (1, rx, tx) unless `axes="rx tx"`.
+            `rx_node` and `tx_node` count the users or nodes, whose antennas are joined node by node. Several
+            `rx`, or several `tx`, are joined with the first one slowest. Missing trailing axes have size 1,
+            so a matrix loads as (1, rx, tx) unless `axes="rx tx"`.
         imaginary: The name of the imaginary part, if `variable` holds only the real part.
         cells: What the cells of a cell array are. `"batch"` stacks them along a leading axis. `"rx"` joins
             them as the users of a downlink, and `"tx"` of an uplink. A grid of cells takes a name for
@@ -49,11 +48,12 @@ def load_channel(
 
     Raises:
         FileNotFoundError: There is no such file.
+        ImportError: The file needs h5py, which is not installed.
         TypeError: An argument has the wrong type.
         ValueError: The file is damaged, ambiguous, too large or of another format, or holds no such channel.
     """
     axis_names, cell_names = parse_axes("axes", axes), parse_axes("cells", cells)
-    if "rx" not in axis_names or "tx" not in axis_names:
+    if not {"rx", "tx"} <= {name.removesuffix("_node") for name in axis_names}:
         raise ValueError(f"axes: expected both rx and tx, as in 'rx tx batch', found {axes!r}")
     for argument, name in ("variable", variable), ("imaginary", imaginary):
         if not isinstance(name, str | None):
@@ -66,11 +66,11 @@ def load_channel(
 
     # What overflows or is invalid is reported below, as a number that is not finite.
     with open_arrays(path, max_bytes) as file, np.errstate(over="ignore", invalid="ignore"):
-        label, value = _find(file, _only_variable(file, imaginary) if variable is None else variable)
+        label, value, beside = _find(file, _only_variable(file, imaginary) if variable is None else variable)
         channel = as_channel(label, value, axis_names, cell_names, picked)
         if imaginary is not None:
-            other, value = _find(file, imaginary)
-            _add_imaginary(label, channel, other, as_channel(other, value, axis_names, cell_names, picked))
+            other, value, _ = _find(file, imaginary)
+            add_imaginary(label, channel, other, as_channel(other, value, axis_names, cell_names, picked))
             label += f" and {other}"
         bad = ~np.isfinite(channel)
         if bad.any():
@@ -79,10 +79,11 @@ def load_channel(
                 f"expected finite numbers in {label}, found {bad.sum()} NaN or infinite, "
                 f"the first at {first} of the channel {channel.shape}"
             )
-    if imaginary is None and "complex" not in axis_names:
-        file.doubts.extend(_doubts_of_parts(label, value, channel, axis_names))
-    for doubt in file.doubts:
-        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=2)
+    doubts = [*file.doubts, *doubts_of_names("axes", axis_names), *doubts_of_names("cells", cell_names)]
+    if imaginary is None and "complex" not in axis_names and not any(map(np.iscomplexobj, innermost(value))):
+        doubts += doubts_of_real(os.path.expanduser(path), label, beside, channel.shape, axis_names)
+    for doubt in doubts:
+        checks.warn(f"{os.fspath(path)}: {doubt}")
     return channel
 
 
@@ -101,8 +102,8 @@ def _only_variable(file: ArrayFile, imaginary: str | None) -> str:
     return names[0]
 
 
-def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray]:
-    """The array or the cells of arrays that `variable` names, and their name for messages."""
+def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray, list[str]]:
+    """The array or the cells of arrays that `variable` names, their name for messages, and the names beside it."""
     path: list[str] = []
     for part in (
         [variable] if variable in file.variables else variable.lstrip("/").replace("/", ".").split(".")
@@ -114,12 +115,25 @@ def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray]:
     length = next((n for n in range(len(path), 0, -1) if ".".join(path[:n]) in file.variables), len(path))
     label, fields = ".".join(path[:length]), path[length:]
     value = file.read(label, fields)
+    beside = [name for name, other in file.variables.items() if other.shape == file.variables[label].shape]
     for field in fields:
+        beside = [f"{name}.{field}" for name in beside] + [f"{label}.{name}" for name in _field_names(value)]
         value = _field(label, value, field)
         label += f".{field}"
     if _is_empty(value):
         raise ValueError(f"expected numbers in {label}, found {describe(value)}")
-    return label, _numbers(label, value)
+    return label, _numbers(label, value), beside
+
+
+def _field_names(value: Value) -> list[str]:
+    """The fields of a struct, of records, or of the first struct in some cells."""
+    if not isinstance(value, np.ndarray):
+        return list(value) if isinstance(value, dict) else []
+    return (
+        next(filter(None, map(_field_names, value.flat)), [])
+        if is_cell_array(value)
+        else [*(value.dtype.names or ())]
+    )
 
 
 def _field(label: str, value: Value, field: str) -> Value:
@@ -143,40 +157,10 @@ def _numbers(label: str, value: Value) -> np.ndarray:
             return value
         if is_cell_array(value):
             return cell_array([_numbers(label, entry) for entry in value.flat], value.shape)
-        names = value.dtype.names or ()
-        parts = {name.lower().strip("_"): value[name] for name in names if value.dtype[name].kind in "iuf"}
-        for real, imaginary in PART_NAMES:
-            if len(names) == 2 and parts.keys() == {real, imaginary}:
-                return from_parts(parts[real], parts[imaginary])
-    has_fields = value.dtype.names if isinstance(value, np.ndarray) else isinstance(value, dict) and value
-    advice = f". Name one with variable='{label}.FIELD'" if has_fields else ""
+        if (numbers := from_records(value)) is not None:
+            return numbers
+    advice = f". Name one with variable='{label}.FIELD'" if _field_names(value) else ""
     raise ValueError(f"expected numbers in {label}, found {describe(value)}{advice}")
-
-
-def _add_imaginary(label: str, channel: np.ndarray, other: str, imaginary: np.ndarray) -> None:
-    if other == label:
-        raise ValueError(f"expected two names for the real and imaginary parts, found {label} twice")
-    if imaginary.shape != channel.shape:
-        raise ValueError(
-            f"expected parts of one shape, found {channel.shape} from {label} and {imaginary.shape} from {other}"
-        )
-    for name, part in (label, channel), (other, imaginary):
-        if part.imag.any():
-            raise ValueError(f"expected real numbers in {name}, as imaginary is given, found complex ones")
-    channel.imag = imaginary.real
-
-
-def _doubts_of_parts(label: str, value: np.ndarray, channel: np.ndarray, axes: list[str]) -> Iterator[str]:
-    """A warning if what was read as two real channels may be the two parts of a complex one."""
-    batch = [axis for axis, name in enumerate(axes) if name == "batch"]
-    lengths = channel.shape[-2 - len(batch) : -2]
-    pairs = [axis for axis, length in zip(batch, lengths, strict=True) if length == 2]
-    if pairs and not any(map(np.iscomplexobj, innermost(value))):
-        remedy = " ".join("complex" if axis == pairs[-1] else name for axis, name in enumerate(axes))
-        yield (
-            f"{label} is real and has a batch axis of length 2, which is read as two real channels. "
-            f"If that axis holds the real and imaginary parts, pass axes={remedy!r}"
-        )
 
 
 def _is_empty(value: Value) -> bool:

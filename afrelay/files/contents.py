@@ -32,6 +32,10 @@ class Refused(ValueError):
     """An error that a reader raises itself, as opposed to a failure of the library under it."""
 
 
+class TooLarge(Refused):
+    """A variable past the size limit."""
+
+
 def damaged(cause: object) -> Refused:
     return Refused(f"the file is truncated or damaged ({cause})")
 
@@ -58,7 +62,7 @@ class SizeLimit:
 
     def check(self, size: int, what: str) -> None:
         if size > self.max_bytes:
-            raise Refused(
+            raise TooLarge(
                 f"too large: expected at most max_bytes={self.max_bytes:_.0f} bytes, found {what} that "
                 f"brings the variable to {size:_} bytes. Raise max_bytes if you trust the file"
             )

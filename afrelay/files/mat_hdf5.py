@@ -8,7 +8,7 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from afrelay.files.arranging import from_parts
+from afrelay.files.complex_parts import from_parts
 from afrelay.files.contents import (
     CELL_BYTES,
     MATLAB_OBJECT,

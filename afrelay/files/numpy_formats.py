@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, Variable, damaged
+from afrelay.files.other_formats import recognized
 
 HEADER_BYTES = 2**14  # NumPy accepts no longer header, but reads all that one states before it says so
 
@@ -31,8 +32,9 @@ def list_npz(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]:
         for member in archive.infolist()
         if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX/")
     }
-    if not variables and archive.namelist():
-        raise Refused(f"expected .npy arrays in the zip archive, found {', '.join(archive.namelist()[:5])}")
+    if not variables and (names := archive.namelist()):
+        unknown = Refused(f"expected .npy arrays in the zip archive, found {', '.join(names[:5])}")
+        raise recognized(" ".join(["PK", *names]).encode()) or unknown
     return variables
 
 

@@ -7,26 +7,19 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Real
+from types import ModuleType
 from typing import BinaryIO
 
 from afrelay.files import mat_scipy, numpy_formats, text_lines, text_matrix
-from afrelay.files.contents import Refused, SizeLimit, Value, Variable, damaged, reporting_damage
+from afrelay.files.contents import SizeLimit, Value, Variable, damaged, reporting_damage
+from afrelay.files.other_formats import other_format, recognized
 
 MAX_BYTES = 2**30
 MAX_LISTED = 50  # variables in a message
-
-# How files start that are not read, and what to do with them.
-OTHER_FORMATS = {
-    rb"\Z": "an empty file",
-    rb"\x80[\x02-\x05]|(c[\w.]+\n\w+\n|\([dl]|[]}])(p0\n|q\0)": (
-        "a pickle, which is never loaded because it can run code. Save the array with numpy.save"
-    ),
-    rb"# Created by Octave|# name: .*\n# type: ": "a text file from Octave. Save it there with `save -v7`",
-    rb"(?i)(\xef\xbb\xbf)?\s*%+ ?MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread",
-    rb"Octave-1-[LB]": "a binary file from Octave. Save it there with `save -v7`",
-    rb"\x1f\x8b": "a gzip file. Unpack it, or if it is from Octave, save it there with `save -v7`",
-}
+MAY_BE_ROWS = r"\s*([{[]|\w+\()"  # JSON and printed arrays are read if each row has a line of its own
 
 
 @dataclass(frozen=True)
@@ -65,7 +58,7 @@ def open_arrays(path: str | os.PathLike[str], max_bytes: float = MAX_BYTES) -> I
     try:
         mode = os.stat(name).st_mode
         if not stat.S_ISREG(mode):
-            raise _other_format("a directory" if stat.S_ISDIR(mode) else "a pipe or a device")
+            raise other_format("a directory" if stat.S_ISDIR(mode) else "a pipe or a device")
         with open(name, "rb") as stream, ExitStack() as closing:
             with reporting_damage():
                 variables = _list_variables(stream, closing)
@@ -86,21 +79,26 @@ def _list_variables(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]
     if head[124:] in (b"\0\1IM", b"\1\0MI"):
         return mat_scipy.list_mat5(stream)
     if head[124:] in (b"\0\2IM", b"\2\0MI"):
-        from afrelay.files import mat_hdf5  # h5py is slow to import
-
-        return mat_hdf5.list_mat73(stream, closing)
+        return _needing_h5py("mat_hdf5").list_mat73(stream, closing)
     if re.match(rb"MATLAB \d\.\d MAT-file", head):
         raise damaged("its MATLAB header is incomplete")
     if _is_hdf5(stream):
-        from afrelay.files import hdf5
+        return _needing_h5py("hdf5").list_hdf5(stream, closing)
+    encoding = text_lines.encoding_of(head)
+    other = recognized(head.decode(encoding, "replace").encode() if encoding else head)
+    if encoding and (not other or re.match(MAY_BE_ROWS, head.decode(encoding, "replace"))):
+        return text_matrix.list_text(stream, encoding, other)
+    raise other or other_format(f"an unknown or truncated format that starts with {head[:8]!r}")
 
-        return hdf5.list_hdf5(stream, closing)
-    for start, found in OTHER_FORMATS.items():
-        if re.match(start, head):
-            raise _other_format(found)
-    if encoding := text_lines.encoding_of(head):
-        return text_matrix.list_text(stream, encoding)
-    raise _other_format(f"an unknown or truncated format that starts with {head[:8]!r}")
+
+def _needing_h5py(reader: str) -> ModuleType:
+    """A reader that is imported only now, since h5py is slow to import, and absent on some Pythons."""
+    if find_spec("h5py") is None:
+        raise ImportError(
+            "an HDF5 file, or a MATLAB file of version 7.3, needs h5py. Install it with `pip install h5py` or "
+            "`conda install h5py`. If it has no build for this Python, use an older Python, or MATLAB's `save -v7`"
+        )
+    return import_module(f"afrelay.files.{reader}")
 
 
 def _is_hdf5(stream: BinaryIO) -> bool:
@@ -122,7 +120,3 @@ def _is_mat4(head: bytes) -> bool:
         if 0 <= code - first_code <= 52 and min(rows, columns) >= 0 and imaginary in (0, 1):
             return 1 < name_length < 4096
     return False
-
-
-def _other_format(found: str) -> Refused:
-    return Refused(f"expected a NumPy, MATLAB, HDF5 or text file, found {found}")

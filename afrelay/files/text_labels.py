@@ -75,13 +75,18 @@ def doubts_of_labels(first: Line, written: list[str], matrix: np.ndarray) -> Ite
     whole, row = (matrix.imag == 0) & (matrix.real % 1 == 0), matrix[0].real
     others, suspects = whole[:, ~whole.all(0)], []
     is_size = len(row) <= 3 and row[0] > 1 and len(matrix) - 1 in (row[0], row[:2].prod(), row[-1])
-    if whole[0].all() and (_like_labels(row, whole[1:]) or (is_size and not whole[1:, -1].all())):
+    is_header = _like_labels(row, whole[1:]) and (
+        len(row) > 1 or row[0] == 0
+    )  # pandas heads one column with 0
+    if len(matrix) > 1 and whole[0].all() and (is_header or (is_size and not whole[1:, -1].all())):
         suspects.append((0, "this row may number the columns or state the size"))
     for n in np.flatnonzero(whole.all(0)).tolist():
-        if _like_labels(matrix[:, n].real, others, is_first=n == 0):
+        if len(row) > 1 and _like_labels(matrix[:, n].real, others, is_first=n == 0):
             suspects.append((n, f"column {n + 1} may number the rows"))
     for n, what in suspects:
-        if min(matrix.shape) > 1 and not written[n].endswith(".0"):
+        # A vector often starts with 1, as a steering vector does. If that is written 1+0i, it is data.
+        is_data = min(matrix.shape) == 1 and (matrix.size < 3 or re.search("[ij]", written[n].lower()))
+        if not (is_data or written[n].endswith(".0")):
             yield f"line {first.number}: {what}, but is read as data. {REMEDY.format(written[n], row[n])}"
 
 
@@ -90,5 +95,6 @@ def _like_labels(numbers: np.ndarray, others_whole: np.ndarray, is_first: bool =
     if is_first and len(numbers) > 2 and (numbers == np.arange(len(numbers))).all():
         return True
     rise = (is_first or len(numbers) > 2) and numbers[-1] > numbers[0] and (np.diff(numbers) >= 0).all()
+    alone = is_first and len(numbers) == 1
     differ = len(set(numbers)) == len(numbers) > 2
-    return (rise or differ) and numbers.min() >= 0 and 4 * others_whole.sum() < others_whole.size
+    return (rise or alone or differ) and numbers.min() >= 0 and 4 * others_whole.sum() < others_whole.size

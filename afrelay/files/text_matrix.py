@@ -8,7 +8,7 @@ from typing import BinaryIO, TextIO
 
 import numpy as np
 
-from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, Variable
+from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, TooLarge, Variable
 from afrelay.files.text_doubts import doubts_of_skipped
 from afrelay.files.text_labels import DELETE_LABELS, check_header, check_numbering, doubts_of_labels, is_title
 from afrelay.files.text_lines import Line, excerpt, read_lines
@@ -26,13 +26,16 @@ UNCLEAR_SIGN = re.compile(r"(?:^|\|)([^|(\[ ]++ ++[+-][^| ]++)(?=\||$)")  # 1 -2
 THOUSANDS = re.compile(r"(?<![^|])[+-]?[1-9][0-9]{0,2},[0-9]{3}(?![^|])")  # 1,234
 
 
-def list_text(stream: BinaryIO, encoding: str) -> dict[str, Variable]:
+def list_text(stream: BinaryIO, encoding: str, other: Refused | None) -> dict[str, Variable]:
+    """The file's one matrix. `other` says what the file is instead, if its lines turn out not to be rows."""
     doubts: list[str] = []
 
     def read(limit: SizeLimit, fields: Sequence[str]) -> np.ndarray:
         text = io.TextIOWrapper(stream, encoding, errors="replace")
         try:
             return _read(text, limit, doubts)
+        except Refused as error:
+            raise (error if isinstance(error, TooLarge) else other or error) from None
         finally:
             text.detach()
 
@@ -64,7 +67,7 @@ def _read(text: TextIO, limit: SizeLimit, doubts: list[str]) -> np.ndarray:
     doubts += islice(doubts_of_labels(first, top[0], matrix), 1)
     lines = (line for line in read_lines(text, limit, comments=True) if line != printed)
     doubts += islice(doubts_of_skipped(lines, first, delimiter, matrix), MAX_DOUBTS)
-    return matrix * factor if printed else matrix
+    return (matrix if matrix.imag.any() else matrix.real) * factor
 
 
 def _matrix(rows: Iterable[list[str]], limit: SizeLimit) -> tuple[np.ndarray, list[list[str]]]:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -15,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from afrelay.files.channels import load_channel
 
+h5py = pytest.importorskip("h5py")
 WITH_CELLS = ["v6", "v7", "v7.3"]
 WITH_BATCHES = ["npy", "npz", "h5", *WITH_CELLS]
 ALL = ["v4", *WITH_BATCHES]

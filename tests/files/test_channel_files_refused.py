@@ -7,7 +7,6 @@ import struct
 import tracemalloc
 import zipfile
 
-import h5py
 import numpy as np
 import pytest
 import scipy.sparse
@@ -16,6 +15,7 @@ from channel_writers import cells, compressed, element, matrix, save, save_eleme
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result
 
+h5py = pytest.importorskip("h5py")
 ALL = ["npy", "npz", "v4", "v6", "v7", "v7.3", "h5"]
 ONE = element(9, np.float64(1).tobytes())
 

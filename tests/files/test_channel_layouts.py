@@ -1,8 +1,8 @@
 """Parts stored apart, repeated axes, nested cells, plain HDF5, and MAT-files that SciPy alone cannot read."""
 
 import struct
+import warnings
 
-import h5py
 import numpy as np
 import pytest
 from builders import SHARED
@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from afrelay.files.channels import load_channel
 from afrelay.files.opening import open_arrays
 
+h5py = pytest.importorskip("h5py")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 with_cells = pytest.mark.parametrize("form", ["v6", "v7", "v7.3"])
 H = np.random.default_rng(0).normal(size=(3, 4, 5, 2)) @ [1, 1j]
@@ -49,6 +50,7 @@ def test_shared_inputs(name, options, part):
 
 @pytest.mark.parametrize("form", ["npy", "npz", "h5", "v6", "v7", "v7.3"])
 def test_random_channels_in_random_layouts(tmp_path, form):
+    warnings.filterwarnings("ignore", ".*takes the first")  # of repeated names that are apart
     rng = np.random.default_rng(1)
     for _ in range(25):
         names = ["batch"] * rng.integers(3) + ["rx"] * rng.integers(1, 3) + ["tx"] * rng.integers(1, 3)

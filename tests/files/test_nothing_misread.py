@@ -1,6 +1,5 @@
 """Whatever a reader skips or guesses, and could change the values, is understood or named. The ordinary is quiet."""
 
-import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -8,6 +7,7 @@ from scipy.io import mmwrite
 
 from afrelay import load_channel
 
+h5py = pytest.importorskip("h5py")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 REAL = np.array([[0.52, -1.31, 0.27, 0.94], [-0.18, 0.73, 1.62, -0.45], [0.36, -0.09, -0.81, 1.17]])
