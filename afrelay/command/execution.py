@@ -43,7 +43,7 @@ class Kernels:
         checkpoints = folder.checkpoints(notebook.stem, notebook.settings(given))
         offered = {**given, "out": str(staging), "checkpoints": str(checkpoints)}
         logging.getLogger("papermill").setLevel(logging.CRITICAL)  # our own checks replace its warnings
-        defaults = {"OPENBLAS_NUM_THREADS": "1"} if log else {}
+        defaults = {"OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"} if log else {}
         with (
             tempfile.TemporaryDirectory(prefix="afrelay-") as scratch,
             Path(scratch, "log").open("w+b") as output,

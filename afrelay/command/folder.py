@@ -98,20 +98,27 @@ def _locked(path: Path) -> Iterator[None]:
 
 def _try_lock(path: Path) -> IO[bytes] | None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack, suppress(BlockingIOError, FileNotFoundError):
+    with ExitStack() as stack, suppress(FileNotFoundError):
         file = stack.enter_context(path.open("ab"))
-        if sys.platform == "win32":
-            import msvcrt
-
-            try:
-                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-            except PermissionError:
-                return None
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        try:
+            _lock(file)
+        except (BlockingIOError, PermissionError):  # it is held
+            return None
+        except OSError:  # file systems without locks answer with many different codes
+            advice = "Going on unlocked: run no other command on that folder until this one ends"
+            print(f"Warning: the file system of {path.parents[1]} has no locks. {advice}.", file=sys.stderr)
         if os.path.samestat(os.fstat(file.fileno()), path.stat()):  # its last holder may have just removed it
             stack.pop_all()
             return file
     return None
+
+
+def _lock(file: IO[bytes]) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -20,7 +20,9 @@ _DEEPEST = 8
 
 def afrelay_state() -> dict[str, str]:
     """A digest of each global in afrelay's loaded modules, which an assignment or a reload changes."""
-    members = {
+    package = sys.modules["afrelay"]  # whose public names come first, as some are loaded on first use
+    members = {f"afrelay.{name}": getattr(package, name) for name in package.__all__}
+    members |= {
         f"{name}.{member}": value
         for name, module in sorted(sys.modules.copy().items())
         if name.partition(".")[0] == "afrelay" and not name.startswith(_NO_NUMBERS)

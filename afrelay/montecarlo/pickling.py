@@ -7,6 +7,7 @@ globals with its functions, modules may import each other, and an import inside 
 import functools
 import io
 import pickle
+import platform
 import sys
 import threading
 import uuid
@@ -40,6 +41,7 @@ class PickledExperiment:
 
     run: uuid.UUID
     pickles: bytes  # the experiment, (module, name, value) for each global, None
+    python: str
     source: str
     state: dict[str, str]
     libraries: list[str]
@@ -64,14 +66,16 @@ def pickled(experiment: object) -> PickledExperiment:
                     raise CannotSendError(f"the experiment cannot be sent to workers ({error})") from error
                 left_out[pickler.member] = str(error)
     state = libraries.afrelay_state() | libraries.settings(pickler.libraries.values())
+    versions = platform.python_version(), libraries.SOURCE
     return PickledExperiment(
-        uuid.uuid4(), file.getvalue(), libraries.SOURCE, state, list(pickler.libraries), left_out
+        uuid.uuid4(), file.getvalue(), *versions, state, list(pickler.libraries), left_out
     )
 
 
 @contextmanager
 def unpickled(sent: PickledExperiment) -> Iterator[Any]:
     """The experiment, with its modules in place for the length of the block."""
+    _require_same_python(sent, parts=2)  # before its bytecode is loaded
     if sent.source != libraries.SOURCE:
         raise CannotSendError("a worker runs other afrelay code: install the same everywhere, and restart")
     before = sys.modules.copy()
@@ -99,6 +103,13 @@ def unpickled(sent: PickledExperiment) -> Iterator[Any]:
                     sys.modules[name] = before[name]
 
 
+def _require_same_python(sent: PickledExperiment, parts: int) -> None:
+    if (own := platform.python_version()).split(".")[:parts] != sent.python.split(".")[:parts]:
+        raise CannotSendError(
+            f"a worker runs Python {own}, and this process {sent.python}: use one version everywhere"
+        )
+
+
 def _require_same_state(sent: PickledExperiment) -> None:
     """Compare this worker with the sender. That is slow, so a run repeats it only after a new import."""
     global _compared
@@ -106,6 +117,7 @@ def _require_same_state(sent: PickledExperiment) -> None:
         loaded = [sys.modules[name] for name in sent.libraries if name in sys.modules]
         for name, value in (libraries.afrelay_state() | libraries.settings(loaded)).items():
             if sent.state.get(name, value) != value:
+                _require_same_python(sent, parts=3)  # a patch release may compile the same code differently
                 raise CannotSendError(f"{name} was changed after import, and workers do not see that")
         _compared = now
 

@@ -1,6 +1,7 @@
 """Parameters, the comparison, the claims and the output folder, without a kernel."""
 
 import csv
+import errno
 import io
 import signal
 import threading
@@ -188,6 +189,18 @@ def test_a_second_command_waits_for_the_first(tmp_path, monkeypatch):
     thread.join()
     assert order == ["first", "second"]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_locks_the_command_warns_and_goes_on(tmp_path, monkeypatch, capsys, code):
+    def flock(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with Folder(tmp_path).held():
+        Folder(tmp_path).publish({"a": b"new"})
+    assert "has no locks" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]
 
 
 def figures(count, parameters="realizations = 2"):

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import platform
 import sys
 from types import SimpleNamespace
 
@@ -192,3 +193,15 @@ def test_a_changed_library_runs_here_or_is_refused(cluster, monkeypatch, tmp_pat
         run(changed, scheduler=cluster)
     with pytest.warns(UserWarning, match=f"one job, because .*{name} was changed"):
         assert run(changed, jobs=2, checkpoints=tmp_path / "kept").values == [True, True]
+
+
+def test_a_worker_with_another_python_is_told_so(lab, cluster, monkeypatch):
+    own = platform.python_version()
+    monkeypatch.setattr(platform, "python_version", lambda: "3.9.1")
+    with pytest.raises(RuntimeError, match=f"a worker runs Python {own}, and this process 3.9.1"):
+        run(lab.study.own, scheduler=cluster)
+    monkeypatch.setattr(platform, "python_version", lambda: own + "9")  # another patch release
+    assert run(lab.study.own, scheduler=cluster).values == [1, 1]
+    monkeypatch.setattr(afrelay, "rayleigh", 7)  # as if it compiled that differently
+    with pytest.raises(RuntimeError, match="a worker runs Python"):
+        run(lab.study.own, scheduler=cluster)
