@@ -7,6 +7,9 @@ import pytest
 from builders import definite, gram, normal, random_design, random_network, scaled, water_fill, with_direct
 
 import afrelay as af
+from afrelay.model.costs import cost_matrices
+from afrelay.model.network import rows_of, stack_of, topology_of
+from afrelay.model.signal_model import SignalModel
 
 
 def random_problem(seed):
@@ -201,3 +204,16 @@ def test_an_snr_that_overflows_is_refused():
     net = af.broadcast([[2], [2], [1, 1]])
     with pytest.raises(ValueError, match="upper_bound overflows"):
         af.upper_bound(net, af.node_limits(net, 1e160))
+
+
+def test_the_bound_allows_for_the_rounding_of_a_designs_rate():
+    """The best beam of a channel of rank one, sent as two streams, loses digits in a determinant at 65 dB."""
+    rng, power = np.random.default_rng(0), 10**6.5
+    heard, beams, split = (v / np.linalg.norm(v, axis=1, keepdims=True) for v in normal(rng, 3, 50, 2, 1))
+    net = af.Network([heard @ beams.conj().mT], [[2], [2]], [(0, 0)])
+    model = SignalModel.build(
+        stack_of(net, rows_of(net)), cost_matrices([af.Cost()], topology_of(net), rows_of(net)), 2
+    )
+    rates = model.forward((power**0.5 * beams @ split.mT).reshape(50, -1)).rates[:, 0]
+    assert rates.max() > np.log1p(power) * (1 + 1e-12)
+    assert (rates < af.upper_bound(net, af.total_limit(net, power))).all()
