@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from afrelay.model.batch import Realizations, Selector, each, join, selector
 from afrelay.model.blocks import SMALL
 from afrelay.model.costs import cost_matrices
-from afrelay.model.quantities import Cost, Design, Noise
+from afrelay.model.quantities import Cost, Design, Noise, selected_weighting
 from afrelay.model.signal_model import ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, check_design, eigenmodes, stack_design, stack_network
 from afrelay.model.streams import LinkStreams, link_streams
@@ -98,17 +98,12 @@ class Network:
         return f"Network(antennas={self.antennas}, links={self.links}{direct}, batch shape {self.shape})"
 
     def __getitem__(self, index: Any) -> Network:
-        return self._selected(selector(self.shape, index))
+        return selected_network(self, selector(self.shape, index))
 
     def __iter__(self) -> Iterator[Network]:
         if not self.shape:
             raise TypeError("the network has no batch axes to iterate over")
         return (self[i] for i in range(self.shape[0]))
-
-    def _selected(self, select: Selector) -> Network:
-        """The network of some realizations."""
-        channels, coupling, direct = each(lambda a: select(a, 2), (self.channels, self.coupling, self.direct))
-        return Network(channels, self.antennas, self.links, coupling, self.noise._selected(select), direct)
 
     def rates(self, design: Design) -> Array:
         """The rate of each link in nats, `(..., links)`: (6)."""
@@ -178,6 +173,12 @@ class Network:
 def topology_of(net: Network) -> Topology:
     """The shape of a network. This and the functions below serve the package, and are not exported."""
     return checks.instance(net, Network, "net")._topology
+
+
+def selected_network(net: Network, select: Selector) -> Network:
+    """The network of some realizations."""
+    channels, coupling, direct = each(lambda a: select(a, 2), (net.channels, net.coupling, net.direct))
+    return Network(channels, net.antennas, net.links, coupling, selected_weighting(net.noise, select), direct)
 
 
 def with_coupling(net: Network, coupling: Array) -> Network:

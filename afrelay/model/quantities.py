@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,10 +100,6 @@ class Weighting:
         own = _fit(self.links, links, f"{name}.links", "link")
         return own, _fit(self.relays, clusters, f"{name}.relays", "cluster")
 
-    def _selected(self, select: batch.Selector) -> Self:
-        """The matrices of some realizations."""
-        return type(self)(*batch.each(lambda entry: select(entry, 2), (self.links, self.relays)))
-
     def _reversed(self) -> tuple[Entries, Entries]:
         """The arguments for the same matrices in the dual network."""
         return self.links, self.relays[::-1] if isinstance(self.relays, list) else self.relays
@@ -115,6 +111,14 @@ class Weighting:
             return f"array{entries.shape}" if entries.ndim else f"{entries:g}"
 
         return f"{type(self).__name__}(links={brief(self.links)}, relays={brief(self.relays)})"
+
+
+AnyWeighting = TypeVar("AnyWeighting", bound=Weighting)
+
+
+def selected_weighting(weighting: AnyWeighting, select: batch.Selector) -> AnyWeighting:
+    """The matrices of some realizations."""
+    return type(weighting)(*batch.each(lambda entry: select(entry, 2), (weighting.links, weighting.relays)))
 
 
 class Noise(Weighting):

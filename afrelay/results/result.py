@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from afrelay.model.batch import Realizations, Selector, choose, each, join, selector
-from afrelay.model.network import Network
-from afrelay.model.quantities import Design, Limit
+from afrelay.model.network import Network, selected_network
+from afrelay.model.quantities import Design, Limit, selected_weighting
 from afrelay.model.stack import CompactDesign, restore_design
 from afrelay.problems.problem import Problem
 from afrelay.results.report import table
@@ -59,8 +59,9 @@ class Result:
         work: Passes over the network: evaluations, rounds of water-filling and dual transformations.
         multipliers: How much the objective improves for each unit by which a bound is loosened,
             `(..., constraints)`: one for each limit, then one for each link if there are least rates or shares.
-        history: The objective at the start and after each iteration, `(..., steps)`. A realization that stops
-            early repeats its last value. LLDM and the barrier give their best repaired design so far.
+        history: The objective of the best feasible design so far, at the start and after each iteration,
+            `(..., steps)`. Steps before the first such design repeat its value, and a realization that stops
+            early repeats its last. For (40) it is the objective of each iterate.
         reordered: Whether the solver chose the order. `work` then counts every order that it tried, and
             `iterations` and `history` are those of the run that won.
     """
@@ -106,10 +107,10 @@ def _selected(problem: Problem, select: Selector) -> Problem:
     parts = dict(vars(problem))
     parts |= {name: select(parts[name], 1) for name in problem.per_link if parts.get(name) is not None}
     if "cost" in parts:
-        parts["cost"] = problem.cost._selected(select)
+        parts["cost"] = selected_weighting(problem.cost, select)
     if problem.limits:
         parts["limits"] = [
-            Limit(x.cost._selected(select), select(x.budget, 0), x.name) for x in problem.limits
+            Limit(selected_weighting(x.cost, select), select(x.budget, 0), x.name) for x in problem.limits
         ]
     return type(problem)(**parts)
 
@@ -126,7 +127,7 @@ class Inputs(NamedTuple):
         design = self.design
         if design is not None:
             design = Design(*each(lambda matrix: select(matrix, 2), (design.covariances, design.precoders)))
-        return Inputs(self.net._selected(select), _selected(self.problem, select), design)
+        return Inputs(selected_network(self.net, select), _selected(self.problem, select), design)
 
 
 class Solved(NamedTuple):
