@@ -134,7 +134,7 @@ class Merit(NamedTuple):
         if problem.definition.proportional:
             moves = (problem.senses < 0) & (problem.bounds > 0)
             rise = _best_rise((elasticities + penalties * excess) * moves, penalties * moves)
-            excess, gain, objective = excess + rise * moves, gain + rise[:, 0], objective * np.exp(rise[:, 0])
+            excess, gain = excess + rise * moves, gain + rise[:, 0]
         estimate = np.maximum(elasticities + penalties * excess, 0)
         shift = np.maximum(excess, -elasticities / penalties)
         merit = inner(shift, elasticities + estimate) / 2 - gain

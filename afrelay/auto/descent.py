@@ -43,7 +43,7 @@ def _norm(vectors: Array) -> Array:
 
 
 def _judge_step(here: Evaluation, there: Evaluation, step: Array, rounding: Array) -> tuple[Array, ...]:
-    """Whether each step is taken, whether it shows curvature, whether it led uphill, and the factor on its length.
+    """Whether each step is taken, whether it shows curvature, and the factor on its length.
 
     A step is taken by Armijo's rule. Near the end the merit changes by less than its rounding, and the slopes decide,
     as in the approximate Wolfe conditions of Hager and Zhang (2005). A refused step shrinks to a parabola's minimum.
@@ -54,7 +54,7 @@ def _judge_step(here: Evaluation, there: Evaluation, step: Array, rounding: Arra
     enough = (decrease > SUFFICIENT_DECREASE) | ((rise < rounding) & (flattening < MAX_OVERSHOOT))
     taken = (slope < 0) & np.isfinite(flattening) & enough
     contraction = np.fmin(np.fmax(0.5 / (1 - decrease), MOST_CONTRACTION), LEAST_CONTRACTION)
-    return taken, taken & (flattening > LEAST_CURVATURE), slope > 0, np.where(taken, EXPANSION, contraction)
+    return taken, taken & (flattening > LEAST_CURVATURE), np.where(taken, EXPANSION, contraction)
 
 
 class Descent(NamedTuple):
@@ -106,6 +106,14 @@ class Descent(NamedTuple):
         most_passes = 2 if here.steep.size else 1
         return stop | (self.work + most_passes > stopping.work)
 
+    def objective_if_feasible(self) -> Array:
+        """The objective, or its worst value where a constraint is broken, which is where its multiplier would rise."""
+        problem, broken = self.merit.problem, self.here.estimate > self.duals.elasticities
+        fixed = (
+            problem.limits if problem.definition.proportional else None
+        )  # other targets move with the design
+        return np.where(broken[:, :fixed].any(-1), -problem.sign * np.inf, self.here.objective)
+
     def update_multipliers(self) -> None:
         """Where the gradient has fallen, and is smaller than the update would be.
 
@@ -129,11 +137,9 @@ class Descent(NamedTuple):
         length = np.fmin(self.length, MAX_STEP / _norm(step))
         step *= (-length * ~self.updated)[:, None]
         there = self.merit.at_or_below(here.variables + step, self.duals, self.penalties)
-        taken, curved, uphill, factor = _judge_step(here, there, step, self.merit.rounding)
+        taken, curved, factor = _judge_step(here, there, step, self.merit.rounding)
         change = there.gradient - here.gradient
         memory.remember(iteration, step, change, np.vecdot(step, change), curved)
-        if np.count_nonzero(uphill):  # rounding has spoiled the memory
-            memory.forget(uphill)
         self.length[:] = np.where(self.updated | curved, 1, length * factor)
         moves = taken | self.updated
         for old, new in zip(here, there, strict=True):

@@ -60,10 +60,6 @@ class Memory(NamedTuple):
         correction = 2 / (np.vecdot(change, self._inverse_metric(change)) * self.scale)
         np.copyto(self.scale, self.scale * correction**SMOOTHING, where=keep)
 
-    def forget(self, where: Array) -> None:
-        """Drop every pair of some realizations."""
-        self.solver[where] = 0
-
     def apply(self, gradient: Array) -> Array:
         """The inverse Hessian times the gradient (B, n)."""
         gradient = gradient.astype(self.steps.dtype)

@@ -64,8 +64,29 @@ def _trivial(problem: BatchedProblem, start: Array) -> tuple[Any, Any]:
     return idle & ~blocked, blocked
 
 
+class Findings(NamedTuple):
+    """What is known of each run, as masks (B,). Each is named for a `Status`, and the first that holds decides."""
+
+    converged: Array
+    at_edge: Array
+    infeasible: Array
+    rounding: Array
+    failed: Array
+    stalled: Array
+
+    @classmethod
+    def only(cls, runs: int, **masks: Array) -> "Findings":
+        """These findings, and no others."""
+        return cls(**{name: masks.get(name, np.zeros(runs, bool)) for name in cls._fields})
+
+    def status(self) -> Array:
+        """A run of which nothing was found has used up its work."""
+        decided = [statuses(1, Status[name.upper()]) for name in self._fields]
+        return np.select(list(self), decided, Status.OUT_OF_WORK.value)
+
+
 class RunState(NamedTuple):
-    """What a run carries from phase to phase."""
+    """What a run carries from phase to phase. It goes on while it has no `findings`."""
 
     vector: Array  # where to go on from, which may break the constraints a little
     duals: Duals
@@ -73,23 +94,25 @@ class RunState(NamedTuple):
     stiffness: Array
     activations: Array
     tolerance: Array  # of its last phase
-    outcome: Outcome  # whose status is `OUT_OF_WORK` while the run should go on
+    certified: tuple[Array, Array, Array]  # the design, multipliers and residual of its last certificate
+    findings: Findings
 
     @classmethod
     def first(cls, problem: BatchedProblem, start: Array, stiffness: Array | float) -> "RunState":
         """Before any phase. The `stiffness` multiplies the first penalties."""
         (idle, blocked), runs, none = _trivial(problem, start), len(start), np.zeros(problem.bounds.shape)
-        start, status = (
-            choose(idle | blocked, np.zeros_like(start), start),
-            statuses(runs, Status.OUT_OF_WORK),
+        start, stiffness = choose(idle | blocked, np.zeros_like(start), start), stiffness * np.ones(runs)
+        certified, zero = (start, none, np.where(idle, 0, np.inf)), np.zeros(runs)
+        duals, findings = (
+            Duals.first(none, stiffness),
+            Findings.only(runs, converged=idle, infeasible=blocked),
         )
-        status[idle], status[blocked] = Status.CONVERGED, Status.INFEASIBLE
-        outcome, stiffness = (
-            Outcome(start, none, np.where(idle, 0, np.inf), status),
-            stiffness * np.ones(runs),
-        )
-        duals, zero = Duals.first(none, stiffness), np.zeros(runs)
-        return copy(cls(start, duals, np.ones(runs, bool), stiffness, zero, zero, outcome))
+        return copy(cls(start, duals, np.ones(runs, bool), stiffness, zero, zero, certified, findings))
+
+    @property
+    def outcome(self) -> Outcome:
+        """Where the runs stand."""
+        return Outcome(*self.certified, self.findings.status())
 
 
 def _certified(
@@ -107,50 +130,58 @@ def _certified(
     return found
 
 
+def _fading(problem: BatchedProblem, forward: ForwardPass, shrunk: Array) -> Array:
+    """Whether each run is on its way to the zero design, which is then the optimum. It would never get there."""
+    rates, spent = forward.rates, forward.spent[:, -1]
+    faded: Array = shrunk & (rates.sum(-1) < FADED_RATE) & ~problem.targets.any(-1)
+    if faded.any():
+        faded &= problem.objective(rates, spent) <= problem.objective(0 * rates, 0 * spent)
+    return faded
+
+
 def _after_phase(run: RunState, merit: Merit, here: Evaluation, duals: Duals) -> RunState:
-    """Certify, decide the status, and wake silent streams."""
+    """What a phase has found, and where the next one begins."""
     problem, layout, tolerance = merit.problem, merit.problem.model.layout, run.tolerance
-    point = point_at(problem, merit.scaling, here.variables)
+    point, runs = point_at(problem, merit.scaling, here.variables), len(tolerance)
     forward = ForwardPass(problem.model, point)
-    shrinkage = (
-        np.ones(len(tolerance)) if problem.definition.positive else ratio(here.unit, problem.unit(forward))
-    )
+
+    # 1. Certify, in the unit that the objective has by now.
+    shrinkage = np.ones(runs) if problem.definition.positive else ratio(here.unit, problem.unit(forward))
     found = _certified(merit, here, duals, here.estimate * shrinkage[:, None], tolerance)
     slope_error = problem.slope_error(forward)
     residual = np.maximum(found.residual, slope_error)
-    stationary = (residual <= tolerance) & found.feasible
+    certified = choose(
+        np.isfinite(found.residual), (found.vector, found.multipliers, residual), run.certified
+    )
+    shrunk = shrinkage > MUCH_SMALLER
+    fading = _fading(problem, forward, shrunk)
+    certified = choose(fading, each(np.zeros_like, certified), certified)
 
+    # 2. Wake silent streams. A link that sent nothing at all has let its limits lapse, so their multipliers begin anew.
+    stationary = (residual <= tolerance) & found.feasible
     variables = layout.unpack(here.variables.view(complex))
     woken, activated = activate_streams(
         problem, merit.scaling, variables, found.weights, found.prices, tolerance
     )
     activated &= stationary & (run.activations < MAX_ACTIVATIONS)
-
-    status = statuses(len(residual), Status.OUT_OF_WORK)
-    status[~np.isfinite(residual)] = Status.FAILED
-    status[(slope_error > tolerance) & found.feasible & (residual <= LOST_IN_ROUNDING * slope_error)] = (
-        Status.ROUNDING
-    )
-    status[duals.elasticities.max(-1) > MAX_ELASTICITY] = failure(problem)
-    status[stationary & ~activated] = Status.CONVERGED
-    outcome = Outcome(found.vector, found.multipliers, residual, status)
-    outcome = choose(np.isfinite(found.residual), outcome, run.outcome._replace(status=status))
-
-    # A run on its way to the zero design would never get there, though that is then the optimum.
-    shrunk = shrinkage > MUCH_SMALLER
-    if (fading := shrunk & (forward.rates.sum(-1) < FADED_RATE) & ~problem.targets.any(-1)).any():
-        fading &= here.objective <= problem.objective(0 * forward.rates, 0 * shrinkage)
-        silence = each(np.zeros_like, outcome)._replace(status=statuses(len(status), Status.CONVERGED))
-        outcome = choose(fading, silence, outcome)
-
-    # A link that sent nothing at all has let its limits lapse, so their multipliers begin anew.
     joined = activated & (woken.factors.any((-1, -2)) > point.factors.any((-1, -2))).any(-1)
+
+    # 3. Say what ends a run.
+    runaway = duals.elasticities.max(-1) > MAX_ELASTICITY
+    findings = Findings.only(
+        runs,
+        converged=(stationary & ~activated) | fading,
+        infeasible=runaway & (failure(problem) == Status.INFEASIBLE),
+        failed=runaway | ~np.isfinite(residual),
+        rounding=(slope_error > tolerance) & found.feasible & (residual <= LOST_IN_ROUNDING * slope_error),
+    )
     return run._replace(
         vector=layout.pack(choose(activated, woken, point)),
         duals=duals._replace(elasticities=duals.elasticities * shrinkage[:, None]),
         needs_duals=joined | shrunk,
         activations=run.activations + activated,
-        outcome=outcome,
+        certified=certified,
+        findings=findings,
     )
 
 
@@ -162,8 +193,7 @@ class Runs:
     ) -> None:
         self.monitor, self.problem, self.scored = monitor, monitor.problem, scored
         self.state = RunState.first(self.problem, start, stiffness)
-        at_start = self.problem.evaluate(self.problem.model.forward(self.state.vector))[0]
-        monitor.record(np.arange(len(start)), at_start, 0)
+        monitor.record(np.arange(len(start)), self.problem.sign * self.scores(), 0)
 
     def restart(self, index: Array, start: Array, stiffness: float) -> None:
         """Begin these runs again, with the work that they have left."""
@@ -171,9 +201,9 @@ class Runs:
 
     def advance(self, index: Array, tolerance: Array | float, phases: int = PHASES) -> None:
         """Carry these runs on to this tolerance, even if they have converged to a coarser one."""
-        state, status = self.state, self.state.outcome.status
-        coarser = (state.tolerance[index] > tolerance) & state.outcome.vector[index].any(-1)
-        status[index[coarser & (status[index] == Status.CONVERGED)]] = Status.OUT_OF_WORK
+        state = self.state
+        coarser = (state.tolerance[index] > tolerance) & state.certified[0][index].any(-1)
+        state.findings.converged[index[coarser]] = False
         state.tolerance[index] = tolerance
         for phase in range(phases):
             if not len(index := index[self._can_go_on()[index]]):
@@ -182,26 +212,26 @@ class Runs:
 
     def scores(self) -> Array:
         """Each run's score so far."""
-        return score(self.problem, self.problem.model.forward(self.state.outcome.vector))
+        return score(self.problem, self.problem.model.forward(self.state.certified[0]))
 
     def outcome(self) -> Outcome:
         """Where the runs have ended, and why."""
-        problem, outcome, stalled = self.problem, copy(self.state.outcome), self._can_go_on()
-        outcome.status[stalled] = Status.STALLED
+        problem, (vector, multipliers, residual) = self.problem, copy(self.state.certified)
+        findings = self.state.findings._replace(stalled=self._can_go_on())
         if failure(problem) == Status.INFEASIBLE:
-            forward = problem.model.forward(outcome.vector)
+            forward = problem.model.forward(vector)
             met, steep = feasible(problem, forward), self.state.duals.elasticities.sum(-1) > EDGE_ELASTICITY
-            outcome.status[stalled & ~met] = Status.INFEASIBLE
-            outcome.status[met & steep & (outcome.status != Status.CONVERGED)] = Status.AT_EDGE
+            infeasible = findings.infeasible | (findings.stalled & ~met)
+            findings = findings._replace(at_edge=met & steep, infeasible=infeasible)
             if problem.limits:  # a design that misses its targets should at least keep to the limits
                 within = problem.model.layout.pack(onto_limits(problem, forward.point, binding=False))
-                outcome = outcome._replace(vector=choose(met, outcome.vector, within))
-        return outcome
+                vector = choose(met, vector, within)
+        return Outcome(vector, multipliers, residual, findings.status())
 
     def _can_go_on(self) -> Array:
         work = self.monitor.work
         has_room = (work == 0) | (work + CERTIFICATE_WORK < self.monitor.max_work)
-        return has_room & (self.state.outcome.status == Status.OUT_OF_WORK)
+        return has_room & ~np.any(self.state.findings, axis=0)
 
     def _phase(self, index: Array, number: int) -> None:
         """Scale around each point, minimize, and certify."""
@@ -220,7 +250,8 @@ class Runs:
         monitor, rows, running = self.monitor, index[descent.positions], descent.running
         monitor.charge(rows[running], work[running])
         if np.count_nonzero(descent.updated):
-            monitor.record(rows[descent.updated & running], descent.here.objective[descent.updated & running])
+            updated = descent.updated & running
+            monitor.record(rows[updated], descent.objective_if_feasible()[updated])
         if self.scored and len(due := np.flatnonzero(running & monitor.due_for_scoring(rows))):
             point = point_at(self.problem, *take((descent.merit.scaling, descent.here.variables), due))
             monitor.score_designs(rows[due], self.problem.model.layout.pack(point))

@@ -92,7 +92,10 @@ class Monitor:
         return repaired(problem, vector)
 
     def record(self, index: Array, objective: Array, step: int = 1) -> None:
-        """Record the objective after one more iteration; with `step` 0, after the latest one."""
+        """Record the objective after one more iteration; with `step` 0, after the latest one.
+
+        A design that is not feasible is recorded as the worst value, −sign · ∞.
+        """
         self.iterations[index] += step
         self._recorded.append((index, self.iterations[index], objective))
 
@@ -101,9 +104,15 @@ class Monitor:
         self.record(index, self.problem.sign * self.score[index], step)
 
     def history(self) -> Array:
-        """(B, steps): what was recorded, with each realization's last value repeated."""
-        history = np.zeros((len(self.work), self.iterations.max() + 1))
+        """(B, steps): the objective of the best feasible design so far, and before there is one, that of the first.
+
+        It ends at each realization's last record, which stands in for any earlier design that was a little better.
+        """
+        sign, count = self.problem.sign, len(self.work)
+        scores = np.full((count, self.iterations.max() + 1), -np.inf)
         for index, steps, objective in self._recorded:
-            history[index, steps] = objective
-        steps = np.minimum(np.arange(history.shape[1]), self.iterations[:, None])
-        return np.take_along_axis(history, steps, 1)
+            scores[index, steps] = sign * objective
+        first, last = (
+            scores[np.arange(count), at, None] for at in (np.isfinite(scores).argmax(1), self.iterations)
+        )
+        return sign * np.minimum(np.maximum.accumulate(np.fmax(scores, first), axis=1), last)

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import afrelay as af
+from afrelay.constrained.monitor import Monitor
 
 NET = af.b_mac([[2, 2], [2, 2], [2, 2]], seed=1)
 properties = settings(derandomize=True, database=None, deadline=None, max_examples=12)
@@ -272,3 +273,27 @@ def test_a_realization_beyond_double_precision_fails_alone(method):
     assert mixed.objective[0] == pytest.approx(solve([1.0]).objective[0])
     assert not mixed.converged[1]
     assert np.isfinite(mixed.objective[1])
+
+
+@pytest.mark.parametrize("starts", [1, 3])
+def test_the_history_holds_the_best_feasible_value_so_far(starts):
+    net = af.multiple_access([[2, 2, 2], [4], [4]], 20, 3)
+    limits = af.node_limits(net, 10)
+    most = af.maximize_rate(net, limits, starts=starts)
+    assert (most.history <= af.upper_bound(net, limits)[:, None]).all()
+    assert (most.history[:, 0] < most.objective).all()
+    least, fair = af.minimize_power(net, 1.0, starts=starts), af.maximize_min_rate(net, limits, starts=starts)
+    for result in (most, least, fair):
+        assert np.isfinite(result.history).all()
+        assert (result.problem.sign * np.diff(result.history) >= 0).all()
+        assert result.history[:, -1] == pytest.approx(result.objective)
+
+
+def test_only_feasible_designs_are_recorded(monkeypatch):
+    """The last record caps the history, so this looks at the records themselves."""
+    records, net = [], af.multiple_access([[2, 2, 2], [4], [4]], seed=3)
+    monkeypatch.setattr(Monitor, "record", lambda _, index, objective, step=1: records.extend(objective))
+    limits = af.node_limits(net, 10)
+    af.maximize_rate(net, limits, starts=4)
+    assert np.isinf(records).any()
+    assert max(records) <= af.upper_bound(net, limits)
