@@ -15,7 +15,7 @@ from afrelay.support.atomic import atomic_write
 PAGE = Path(__file__).resolve().parents[1] / "docs/api.md"
 # A table, the module that its heading names, and any block under it. The tests run blocks marked `python`.
 SECTION = re.compile(r"^(\| Name in `([\w.]+)`.*\n(?:\|.*\n)+)(?:\n```py\n[^`]*```\n)?", re.MULTILINE)
-WIDTH = 84  # what the site shows without scrolling
+WIDTH = 100  # GitHub and the site show this much without scrolling
 
 
 def signature(name: str, call: Any) -> str:
