@@ -16,6 +16,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 import afrelay
 
@@ -199,3 +200,17 @@ def test_jupyter_client_has_its_floor():
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     (floor,) = [line.partition(">=")[2] for line in extras["notebooks"] if line.startswith("jupyter-client")]
     assert [int(part) for part in floor.split(".")] >= [8, 0, 3]
+
+
+def test_no_list_of_requirements_asks_for_h5py_on_python_3_15():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    listed += [line for path in ROOT.glob("requirements/*.txt") for line in path.read_text().splitlines()]
+    markers = [Requirement(line).marker for line in listed if line.startswith("h5py")]
+    for version, wanted in ("3.14", True), ("3.15", False):
+        python = {"python_version": version, "python_full_version": f"{version}.1"}
+        assert {marker is None or marker.evaluate(python) for marker in markers} == {wanted}
+
+
+def test_github_gets_no_double_backslash_between_double_dollars():
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        assert not any("\\\\" in maths for maths in page.read_text("utf-8").split("$$")[1::2]), page

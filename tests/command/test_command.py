@@ -374,3 +374,11 @@ def test_each_figure_replaces_only_its_own_times(notebooks):
         assert main(["figures", f"fig{number}", "--realizations", "2", "--jobs", "1", "--seed", seed]) == 0
     rows = Path("figures/accuracy.csv").read_text().splitlines()
     assert rows == [header, "fig3,0,ga,0.01,1,2,1,False", "fig10,0,ga,0.01,1,3,1,False"]
+
+
+def test_a_figure_gets_one_thread_from_each_blas(notebooks, monkeypatch):
+    names = ["OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"]
+    for name in names:
+        monkeypatch.delenv(name, raising=False)
+    write_figure(notebooks, 3, after=f"assert [os.environ[name] for name in {names}] == ['1', '1']")
+    assert main(["figures", "fig3", "--jobs", "1"]) == 0
