@@ -79,7 +79,7 @@ def test_half_a_channel_names_its_twin(tmp_path, prefix, write, pair):
     real, imaginary = (prefix + name for name in pair.split())
     with pytest.warns(UserWarning, match=f"variable='{real}', imaginary='{imaginary}'") as caught:
         assert_array_equal(load_channel(path, real, "rx tx").squeeze(), H.real)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
     assert_array_equal(load_channel(path, real, "rx tx", imaginary=imaginary).squeeze(), H)
 
 

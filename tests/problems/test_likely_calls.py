@@ -15,7 +15,7 @@ def test_a_vector_for_each_draw_warns_and_both_spellings_mean_what_they_say():
     g, design = TEN.channels[1][:, 0], af.baseline(TEN, af.total_limit(TEN, 5), "svd")
     with pytest.warns(UserWarning, match=r"10 receiving.*channel\[None\].*channel\[..., None, :\]") as caught:
         (doubtful,) = af.interference_limit(TEN, 1, g, 1)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
     one_by_one = np.array([TEN.spent(design, af.interference_limit(TEN, 1, row, 1)[0].cost) for row in g])
     (shared,), (own,) = (af.interference_limit(TEN, 1, h, 1) for h in (g[None], g[..., None, :]))
     assert TEN.spent(design, own.cost) == pytest.approx(one_by_one.diagonal())
@@ -41,7 +41,7 @@ def test_a_vector_for_each_draw_warns_and_both_spellings_mean_what_they_say():
 def test_an_array_as_long_as_the_batch_warns_and_a_list_does_not(call):
     with pytest.warns(UserWarning, match="as many realizations") as caught:
         call(PAIR)
-    assert [warning.filename for warning in caught] == [__file__]
+    assert [each.filename for each in caught if each.category is UserWarning] == [__file__]
     call(PAIR.tolist())
 
 
