@@ -53,7 +53,7 @@ class State(NamedTuple):
     rates: Array
     spent: Array
     steps: Array  # (B, 2): the step size to try next, for the sources and for the relays; 0 if not yet known
-    work: Array  # passes over the network so far
+    work: Array  # network evaluations so far
     reverse: Array | None = None  # PWF's factors of Σ̂
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from afrelay.duality.equivalence import OneHop, equivalent
 from afrelay.model.signal_model import BOTH, RELAYS
-from afrelay.primal.ga import armijo_step
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, State, evaluated
+from afrelay.primal.line_search import armijo_step
 from afrelay.primal.settings import Settings
 from afrelay.support.linalg import (
     Array,

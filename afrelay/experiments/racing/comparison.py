@@ -195,7 +195,7 @@ def compare(
     return Comparison({key: a.reshape(-1, draws, *a.shape[1:]).swapaxes(0, 1) for key, a in samples.items()})
 
 
-def _rounds(method: str, start: Array, monitor: Monitor, settings: Settings) -> Rounds:
+def rounds_of(method: str, start: Array, monitor: Monitor, settings: Settings) -> Rounds:
     """The rounds of one of our methods. `auto` has no rounds, and so gets the tolerance of the polishing."""
     method, settings = without_suffix(method, settings)
     if method == OUR_BARRIER:
@@ -207,11 +207,11 @@ def _rounds(method: str, start: Array, monitor: Monitor, settings: Settings) -> 
 
 def _warm_up(method: str, start: Array, monitor: RaceMonitor) -> None:
     """One round that is thrown away, so that no method pays in the race for an import or for filling a cache."""
-    to_the_end(_rounds(method, start, Monitor(monitor.problem, start, max_work=1), monitor.settings))
+    to_the_end(rounds_of(method, start, Monitor(monitor.problem, start, max_work=1), monitor.settings))
 
 
 def _timed(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
-    outcome = yield from _rounds(method, start, monitor, monitor.settings)
+    outcome = yield from rounds_of(method, start, monitor, monitor.settings)
     monitor.converged |= outcome.status == Status.CONVERGED
 
 
