@@ -12,7 +12,7 @@ FIGURES = duality fig1 fig2 fig3 fig4 fig5 fig6 fig7 fig8 lldm theorems
 FIRST_LESSON = $(firstword $(sort $(wildcard notebooks/derivations/*.ipynb)))
 
 .DEFAULT_GOAL := help
-.PHONY: help figures $(FIGURES) docs test lint lab site site-check bench bench-quality tune sensitivity notebooks pins
+.PHONY: help figures $(FIGURES) docs test lint check-releases lab site site-check bench bench-quality tune sensitivity notebooks pins
 
 help: ## this list
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
@@ -41,6 +41,9 @@ lint: $(VENV)/.lint ## ruff and mypy
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+check-releases: $(VENV)/.figures ## run the notebooks and examples of every release on today's code; it needs the git history
+	$(BIN)/python tools/check_releases.py
 
 lab: $(VENV)/.lab ## JupyterLab, at the first lesson. Takes LAB_FLAGS=, such as --no-browser
 	$(BIN)/python -m jupyterlab --allow-root --LabApp.default_url=/lab/tree/$(FIRST_LESSON) $(LAB_FLAGS)

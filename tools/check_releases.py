@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASES = {"0.1.0": "4eab732", "0.2.0": "4eb3fd0", "0.3.0": "b6afe31"}
+RELEASES = {"0.1.0": "4eab732", "0.2.0": "4eb3fd0", "0.3.0": "b6afe31", "0.4.0": "7762201"}
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 SOURCE_LINK = re.compile(r"\[`(\w+)`\]\(\.\./(afrelay/[\w/]+)\.py\)")
 

@@ -11,9 +11,11 @@ permissions:
 jobs:
   check:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v7
+        with:
+          fetch-depth: 0 # the releases are checked from the history
       - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
