@@ -18,6 +18,7 @@ from jupyter_client.manager import AsyncKernelManager
 from afrelay.command import CommandError, KernelDiedError
 from afrelay.command.catalog import Notebook
 from afrelay.command.folder import Folder, contents
+from afrelay.support.status_line import progress_stream
 
 _LONGEST_SOCKET_PATH = 80  # Unix allows about 100 bytes, and the kernel adds a suffix
 
@@ -59,7 +60,7 @@ class Kernels:
                     progress_bar=False,
                     request_save_on_cell_execute=False,
                     stdout_file=None if log else sys.stdout,
-                    stderr_file=log or sys.stderr,
+                    stderr_file=log or progress_stream(),
                 )
             except papermill.PapermillExecutionError as error:
                 if not self.stopped:

@@ -17,7 +17,7 @@ from afrelay.montecarlo.checkpoints import Arrays, Checkpoints
 from afrelay.montecarlo.fingerprint import fingerprint
 from afrelay.montecarlo.workers import Experiment, WorkerLostError, on_cluster, on_this_machine
 from afrelay.support import checks
-from afrelay.support.status_line import is_watched
+from afrelay.support.status_line import is_watched, progress_stream
 
 _FORMAT = "{l_bar}{bar:20}| {n}/{total} realizations, {elapsed} so far, {remaining} left "
 _PAUSE, _PAUSE_IN_A_LOG = 1.0, 5.0  # the seconds between redraws, of which a log keeps every one
@@ -106,7 +106,8 @@ def progress_bar(note: Callable[[], str] = str, **options: Any) -> Iterator[tqdm
             bar.set_postfix_str(note())
 
     over, clock = threading.Event(), threading.Thread(target=redraw, daemon=True)
-    with tqdm(nrows=100, **options) as bar:  # without nrows, a terminal that has no size would show nothing
+    # Without nrows, a terminal that has no size would show nothing.
+    with tqdm(file=progress_stream(), nrows=100, **options) as bar:
         clock.start()
         try:
             yield bar

@@ -1,12 +1,14 @@
 """The line that a long solve shows on a terminal or in a notebook. It is ASCII, so any encoding takes it."""
 
+import io
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 
 DELAY, PAUSE = 3.0, 0.5  # the seconds before the line appears, and between its updates
 
@@ -46,14 +48,30 @@ def _write(text: str) -> None:
         sys.stderr.flush()
 
 
-def is_watched() -> bool:
-    """Whether stderr is a terminal or a notebook's, this is no worker process, and the environment allows it."""
-    processes = sys.modules.get("multiprocessing")
-    if os.environ.get("AFRELAY_PROGRESS") == "0" or (processes and processes.parent_process()):
-        return False
+def _can_redraw() -> bool:
+    """Whether stderr is a terminal or a notebook's."""
     with suppress(AttributeError, OSError, ValueError):  # stderr may be None, or closed
         return type(sys.stderr).__module__.startswith("ipykernel") or sys.stderr.isatty()
     return False
+
+
+def is_watched() -> bool:
+    """Whether stderr can redraw a line, this is no worker process, and the environment allows it."""
+    processes = sys.modules.get("multiprocessing")
+    if os.environ.get("AFRELAY_PROGRESS") == "0" or (processes and processes.parent_process()):
+        return False
+    return _can_redraw()
+
+
+class _LineByLine(io.TextIOBase):
+    def write(self, text: str) -> int:
+        _write(re.sub(r"\r([^\r\n]*)\n?", lambda drawn: f"{drawn[1].rstrip()}\n".lstrip("\n"), text))
+        return len(text)
+
+
+def progress_stream() -> Any:
+    """Stderr. For a file or a pipe, each redrawing of a line becomes a line of its own, with no carriage return."""
+    return sys.stderr if _can_redraw() else _LineByLine()
 
 
 @contextmanager

@@ -30,7 +30,8 @@ def test_the_bar_moves_inside_a_chunk(where, request, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "_PAUSE_IN_A_LOG", 0.02)
     monkeypatch.setattr(sys, "stderr", Screen())
     monte_carlo(experiment, 20, chunk=10, jobs=1 + (where == "processes"), scheduler=scheduler)
-    assert "20/20" in sys.stderr.getvalue().split("\r")[-1]
+    assert "20/20" in sys.stderr.getvalue().strip().split("\n")[-1]
+    assert "\r" not in sys.stderr.getvalue()
 
 
 def test_only_the_clock_redraws_the_bar(capsys, monkeypatch):
