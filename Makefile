@@ -30,6 +30,7 @@ OPTIONS = $(call option,out,OUT) $(call option,realizations,REALIZATIONS) $(call
 
 docs: $(VENV)/.figures ## copy the verdicts and numbers in figures/ into the docs and the notebooks
 	$(BIN)/python tools/sync_docs.py
+	$(BIN)/python tools/sync_api.py
 
 # Tests and notebooks run together, so that no core waits in between. Each file stays in one process, where its tests share their fixtures.
 test: $(VENV)/.test $(VENV)/.lab ## pytest, and nbval on every notebook
@@ -64,7 +65,7 @@ bench-quality: $(VENV)/.figures ## the default solver's optima, beside the best 
 	$(BIN)/python benchmarks/hard.py --starts 1 0 100
 	$(BIN)/python benchmarks/quality.py
 
-tune: $(VENV)/.figures ## tune each method of Figures 3, 4 and 6 to 8 on seed 7, and measure its price
+tune: $(VENV)/.figures ## tune each method of Figures 3, 4 and 6 to 8 on seed 7, and time its network evaluations
 	$(BIN)/python tools/tune.py
 
 sensitivity: $(VENV)/.figures ## judge the claims again, with another seed, other settings and other rules

@@ -41,7 +41,7 @@ SETTINGS: Variants = {
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),
     "All race to the best optimum found": (RACES, {"common_optimum": True}),
-    "Prices are measured in the race itself": (["fig7", "fig8"], {"prices": {}}),
+    "Times are measured in the race itself": (["fig7", "fig8"], {"prices": {}}),
     "A budget of 15,000": (["fig7", "fig8"], {"budget": 15_000}),
     "The best decoding order": (["fig8"], {"best_order": True}),
     "Saddles get the whole budget": (LLDM, {"saddle_budget": 25_000}),
@@ -52,7 +52,7 @@ VARIANTS = SEARCHES | SEEDS | SETTINGS
 
 
 def parameters_of(variant: str, notebook: str) -> dict[str, Any]:
-    """One variant also races our own barrier, which changes no other method's work."""
+    """One variant also races our own barrier, which changes no other method's evaluations."""
     parameters = {"realizations": REALIZATIONS, **VARIANTS[variant][1]}
     if notebook == "fig6":
         parameters["with_bound"] = False  # it decides no verdict

@@ -1,8 +1,8 @@
-"""Tune each method of the figures on seed 7, which no figure uses, and measure its price.
+"""Tune each method of the figures on seed 7, which no figure uses, and time its network evaluations.
 
-    python tools/tune.py [settings] [prices] [warm] [restart] [fig3 ...]
+    python tools/tune.py [settings] [batches] [singles] [warm] [restart] [fig3 ...]
 
-Every trial goes to figures/tuning.csv. The lines that it prints belong in each notebook's parameters.
+Every trial goes to figures/tuning.csv. The best constants and the times go to the package's published.json.
 """
 
 import json
@@ -13,23 +13,23 @@ import joblib
 import numpy as np
 from sync_docs import ROOT, read
 
-from afrelay.experiments import monte_carlo
-from afrelay.experiments.racing.results import Samples, costs_to_reach, seconds_per_work
-from afrelay.experiments.racing.speed_claims import as_race
+from afrelay.experiments import monte_carlo, published
+from afrelay.experiments.racing.runs import Runs, Samples, runs_of_race, runs_of_trace
 from afrelay.experiments.racing.time_to_accuracy import JUDGED
-from afrelay.primal.settings import RESTART
-from afrelay.support.atomic import write_csv
+from afrelay.primal.settings import Method
+from afrelay.support.atomic import atomic_write, write_csv
 
 SEED, DRAWS = 7, 30
-BUDGET = 3000  # of work, for a trial in a race. It is under a figure's, since the slowest runs take most of the time.
+BUDGET = 3000  # of a trial in a race. It is under a figure's, since the slowest runs take most of the time.
 FIGURES = ["fig3", "fig4", "fig6", "fig7", "fig8"]
 TABLE, COLUMNS = (
     ROOT / "figures/tuning.csv",
     ["figure", "method", "settings", "work", "reached", "objective", "best"],
 )
-# Prices are measured on full batches of a figure's size: with `common_optimum`, no run leaves early. In a whole
-# race, most of the time is NumPy's overhead on the last few runs, which says little about a typical one.
-PRICED_DRAWS, PRICED = 100, {"budget": 1000, "iterations": 200, "common_optimum": True}
+# Batches are timed full, at a figure's size: with `common_optimum`, no run leaves early. In a whole race, most of
+# the time is NumPy's overhead on the last few runs, which says little about a typical one.
+BATCH_DRAWS, FULL_BATCHES = 100, {"budget": 1000, "iterations": 200, "common_optimum": True}
+SINGLE_RUN_CHUNKS = 3  # of ten draws. The package times ten single runs in each.
 MOST_LOSS = (
     0.01  # of the mean objective, against the first trial's: a quick way to a poor optimum does not count
 )
@@ -81,18 +81,23 @@ def set_up(figure: str) -> dict[str, Any]:
     for cell in json.loads(path.read_text("utf-8"))["cells"]:
         if {"parameters", "experiment"} & set(cell["metadata"].get("tags", ())):
             exec("".join(cell["source"]), names)
-    warm = [method for method in names["methods"] if method != "auto" and not method.endswith(RESTART)]
-    restarting = [method + RESTART for method in warm if method + RESTART in VALUES]
+    warm = [name for name in names["methods"] if name != "auto" and not Method.named(name).restarts]
+    restarting = [twin for name in warm if (twin := str(Method(name, restarts=True))) in VALUES]
     names["methods"] = warm + restarting + ["barrier-lbfgs"] * ("barrier" in warm)
     names.update(seed=SEED, with_bound=False)
     return names
 
 
-def run(names: dict[str, Any], draws: int, **changes: Any) -> Samples:
-    """A notebook's samples, as those of a race."""
-    names.update(changes)
-    samples = monte_carlo(names["experiment"], draws, chunk=draws, jobs=1, label=None)
-    return samples if "accuracy" in samples else {**samples, **as_race(samples, names["methods"])}
+def run(
+    names: dict[str, Any], draws: int, options: dict[str, Any], chunk: int = 0, **changes: Any
+) -> Samples:
+    """A notebook's samples, with these `options` in place of the published ones, and these other parameters."""
+    names.update(changes, setup=names["setup"]._replace(options=options), accuracies=[JUDGED])
+    return monte_carlo(names["experiment"], draws, chunk=chunk or draws, jobs=1, label=None)
+
+
+def runs(samples: Samples, method: str) -> Runs:
+    return (runs_of_race if "accuracy" in samples else runs_of_trace)(samples, method)
 
 
 def trials(figure: str, method: str) -> list[list[Any]]:
@@ -106,10 +111,8 @@ def trials(figure: str, method: str) -> list[list[Any]]:
     least, first = np.inf, None
     for change in changes:
         tried = best | change
-        samples = run(
-            names, DRAWS, methods=[method], tuned={method: tried}, accuracies=[JUDGED], budget=BUDGET
-        )
-        (work,) = costs_to_reach(samples, [method], JUDGED, "work")
+        samples = run(names, DRAWS, {"tuned": {method: tried}}, methods=[method], budget=BUDGET)
+        work = runs(samples, method).needed(JUDGED)
         mean = np.exp(np.log(np.where(np.isfinite(work), np.maximum(work, 1), never)).mean())
         key = next(
             key
@@ -133,26 +136,37 @@ def best_settings(figure: str) -> dict[str, dict[str, Any]]:
     return {row["method"]: json.loads(row["settings"]) for row in rows}
 
 
-def prices(figure: str) -> dict[str, float]:
-    """The CPU time of a unit of work relative to the warm GA's or barrier's, to two digits, from one run of all."""
+def batch_times(figure: str) -> dict[str, float]:
+    """The time per evaluation relative to the warm GA's or barrier's, to two digits, from one run of all."""
     names = set_up(figure)
-    samples = run(names, PRICED_DRAWS, tuned=best_settings(figure), accuracies=[JUDGED], **PRICED)
-    seconds = {method: seconds_per_work(samples, method) for method in names["methods"]}
-    return {
-        method: float(f"{each / seconds.get('barrier', seconds.get('ga', 0)):.2g}")
-        for method, each in seconds.items()
-    }
+    samples = run(names, BATCH_DRAWS, {"tuned": best_settings(figure)}, **FULL_BATCHES)
+    seconds = {method: runs(samples, method).race_seconds() for method in names["methods"]}
+    unit = seconds.get("barrier") or seconds["ga"]
+    return {method: float(f"{each / unit:.2g}") for method, each in seconds.items()}
+
+
+def single_run_times(figure: str) -> dict[str, float]:
+    """The seconds per evaluation of runs on one realization, to three digits."""
+    names, options = set_up(figure), {"tuned": best_settings(figure), "single_run_seconds": {}}
+    methods = names["methods"] + ["auto"] * ("budget" in names)
+    samples = run(names, 10 * SINGLE_RUN_CHUNKS, options, chunk=10, methods=methods, budget=1, iterations=1)
+    return {method: float(f"{samples[f'single_run_seconds/{method}'].mean():.3g}") for method in methods}
 
 
 def main(words: list[str]) -> None:
-    if unknown := set(words) - {"settings", "prices", "warm", "restart", *FIGURES}:
-        sys.exit(f"{unknown.pop()!r} is not one of settings, prices, warm, restart, {', '.join(FIGURES)}")
-    steps = {"settings", "prices"} & set(words) or {"settings", "prices"}
+    every_step = {"settings", "batches", "singles"}
+    if unknown := set(words) - {*every_step, "warm", "restart", *FIGURES}:
+        sys.exit(
+            f"{unknown.pop()!r} is not one of settings, batches, singles, warm, restart, {', '.join(FIGURES)}"
+        )
+    steps = every_step & set(words) or every_step
     figures = [figure for figure in FIGURES if figure in words] or FIGURES
     if "settings" in steps:
         searches = {"warm", "restart"} & set(words) or {"warm", "restart"}
         asked = [
-            method for method in VALUES if ("restart" if method.endswith(RESTART) else "warm") in searches
+            method
+            for method in VALUES
+            if ("restart" if Method.named(method).restarts else "warm") in searches
         ]
         pairs = [
             (figure, method) for figure in figures for method in set_up(figure)["methods"] if method in asked
@@ -163,9 +177,14 @@ def main(words: list[str]) -> None:
             TABLE, COLUMNS, sorted(kept + [row for rows in found for row in rows], key=lambda row: row[0])
         )
     for figure in figures:
-        print(f"{figure}:\ntuned = {json.dumps(best_settings(figure))}", flush=True)
-        if "prices" in steps:
-            print(f"prices = {json.dumps(prices(figure))}", flush=True)
+        stored = json.loads(published.FILE.read_text("utf-8"))
+        stored[figure]["tuned"] = best_settings(figure)
+        if "batches" in steps:
+            stored[figure]["prices"] = batch_times(figure)
+        if "singles" in steps:
+            stored[figure]["single_run_seconds"] = single_run_times(figure)
+        with atomic_write(published.FILE) as file:
+            file.write(f"{json.dumps(stored, indent=1)}\n".encode())
 
 
 if __name__ == "__main__":

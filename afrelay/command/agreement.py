@@ -51,7 +51,7 @@ def _points(table: str) -> dict[tuple[str, str, float], _Point]:
             *(float(row[column] or "nan") for column in ("mean", "low", "high", "count"))
         )
         for row in csv.DictReader(io.StringIO(table))
-        if row["metric"] != "cpu_seconds"
+        if not row["metric"].startswith("cpu_")
     }
 
 

@@ -12,7 +12,8 @@ COLUMNS = {
     FILE: ["source", "claim", "test", "evidence", "verdict"],
     ACCURACY_FILE: ["figure", "x", "method", "accuracy", "reached", "work", "cpu_seconds", "lower_bound"],
 }
-TOO_SMALL = "too small to judge"  # as in experiments.verdicts, whose import would load matplotlib
+# As in experiments.verdicts, whose import would load matplotlib.
+TOO_SMALL, NOT_JUDGED = "too small to judge", "not judged"
 
 Claim = dict[str, str]
 
@@ -61,7 +62,8 @@ def summary(rows: list[Claim]) -> list[str]:
 def changes(old: list[Claim], new: list[Claim]) -> list[str]:
     """Whether the new verdicts agree with those that they replace, and each one that does not."""
     before = {(row["source"], row["claim"]): row["verdict"] for row in old}
-    new = sorted((row for row in new if row["verdict"] != TOO_SMALL), key=lambda row: _place(row["source"]))
+    judged = (row for row in new if row["verdict"] not in (TOO_SMALL, NOT_JUDGED))
+    new = sorted(judged, key=lambda row: _place(row["source"]))
     pairs = [(row, before[key]) for row in new if (key := (row["source"], row["claim"])) in before]
     if not pairs:
         return ["There were no earlier verdicts to compare with."] if new else []

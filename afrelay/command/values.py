@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from afrelay.command import CommandError
-from afrelay.support.parameters import check_values
+from afrelay.support.parameters import PUBLISHED, check_values
 
 _WORDS = {"true": True, "True": True, "false": False, "False": False, "None": None, "null": None}
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]*)")
@@ -25,7 +25,8 @@ def parse(settings: list[str], declared: Mapping[str, Any]) -> dict[str, Any]:
             raise CommandError(f"a parameter is written NAME=VALUE, not {setting!r}")
         if name in ("out", "checkpoints"):
             raise CommandError(f"the command sets {name} itself: choose a folder with --out")
-        values[name] = text if type(declared.get(name)) is str else _typed(name, text)
+        is_text = type(declared.get(name)) is str and declared[name] != PUBLISHED
+        values[name] = text if is_text else _typed(name, text)
     try:
         check_values(values, declared)
     except ValueError as error:

@@ -8,6 +8,7 @@ from afrelay import released
 from afrelay.experiments import claims, your_network
 from afrelay.experiments.convergence import step_seconds, trace
 from afrelay.experiments.lldm_study import run_lldm
+from afrelay.experiments.published import figure_setup
 from afrelay.experiments.racing.comparison import compare
 from afrelay.experiments.racing.results import Comparison
 from afrelay.experiments.saving import save
@@ -25,6 +26,7 @@ __all__ = [
     "claims",
     "compare",
     "draw_network",
+    "figure_setup",
     "monte_carlo",
     "plot",
     "plot_style",

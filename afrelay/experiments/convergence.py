@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from time import process_time
 from typing import NamedTuple
 
 import numpy as np
 
 from afrelay.experiments.quasi_newton import quasi_newton
-from afrelay.experiments.racing.results import price_samples
-from afrelay.experiments.readings import without_suffix
+from afrelay.experiments.racing.evaluation_times import Times, check_times, time_samples
 from afrelay.model.batch import put, take
 from afrelay.model.network import Network, rows_of
 from afrelay.model.quantities import Cost
 from afrelay.primal.algorithms import ALGORITHMS
 from afrelay.primal.iteration import TOLERANCE, iterate, prepare
 from afrelay.primal.lagrangian import Algorithm, Lagrangian, convergence_error, first_state
-from afrelay.primal.settings import Choices, Settings, Tuned, chosen
+from afrelay.primal.settings import Choices, Method, Settings, Tuned, chosen
 from afrelay.primal.start import random_point
 from afrelay.problems.problem import LagrangianProblem, checked
 from afrelay.results.result import Status, extend
@@ -38,13 +37,21 @@ class Entrant(NamedTuple):
     start: Array
     settings: Settings
 
+    def run_alone(self, index: Array) -> tuple[float, int]:
+        """The CPU time and the evaluations of the first iterations, on the one realization at this position."""
+        began, part = process_time(), take((self.problem, self.start), index)
+        run = iterate(self.algorithm, *part, TURNS * STEPS_A_TURN, 0.0, self.settings)
+        return process_time() - began, run.state.work.sum()
+
 
 def _entrants(
     net: Network, cost: Cost, methods: Sequence[str], seed: int, settings: Choices, tuned: Tuned
 ) -> dict[str, Entrant]:
     posed, entrants = checked(net, LagrangianProblem(cost)), {}
+    if isinstance(methods, str) or not len(methods):
+        raise ValueError(f"methods must list at least one method, found {methods!r}")
     for method in methods:
-        name, own = without_suffix(method, chosen(settings, tuned, method))
+        name, own = Method.named(method).name, chosen(settings, tuned, method)
         require_fit(name, net, posed)
         entrants[method] = Entrant(ALGORITHMS[name], *prepare(net, posed, rows_of(net), None, seed, own), own)
     return entrants
@@ -97,19 +104,22 @@ def trace(
     to_limit: bool = False,
     *,
     tuned: Tuned = None,
-    prices: Mapping[str, float] | None = None,
+    prices: Times = None,
+    single_run_seconds: Times = None,
 ) -> dict[str, Array]:
     """Run each method for all the iterations, from the same designs. Returns samples by "metric/method".
 
     `objective_nats`, `gradient_norm` and `work` are (realizations, iterations + 1). `optimum`, the local optimum that
     the run leads to, is (realizations,), as are `failed`, `step_seconds` and `converged`.
     With `to_limit`, each run then goes on to its limit, which gives `objective_error` and decides `converged`.
-    `settings`, `tuned`, `prices` and the suffix "+restart" are as for `compare`.
+    `settings`, `tuned`, `prices`, `single_run_seconds` and the suffix "+restart" are as for `compare`.
     """
     checks.integer(iterations, "iterations", 1)
     entrants = _entrants(net, cost, methods, seed, settings, tuned)
-    samples = price_samples(prices, len(rows_of(net)))
+    check_times(prices, single_run_seconds)
     seconds = step_seconds(net, cost, methods, seed, settings, tuned=tuned)
+    alone = {method: entrant.run_alone for method, entrant in entrants.items()}
+    samples = time_samples(prices, single_run_seconds, alone, len(rows_of(net)))
     for method, (algorithm, problem, start, own) in entrants.items():
         run = iterate(algorithm, problem, start, iterations, 0.0, own)
         values, vector = extend(run.values, iterations + 1), run.state.vector

@@ -1,45 +1,57 @@
-"""The two readings of the paper's Armijo rule: running a method under each, and judging a claim under both.
+"""Judging a claim under each reading of the paper, which is a way to fill in what it leaves open."""
 
-A method takes the warm search, and the same name with "+restart" takes the restarting one.
-"""
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import wraps
-from typing import Any
+import numpy as np
+from numpy.typing import ArrayLike
 
-from afrelay.experiments.racing.results import Samples
-from afrelay.experiments.verdicts import Claim
-from afrelay.primal.settings import RESTART, Settings
-
-
-def without_suffix(method: str, settings: Settings) -> tuple[str, Settings]:
-    """The method's plain name, and the settings with the line search that its name asks for."""
-    if method.endswith(RESTART):
-        return method.removesuffix(RESTART), replace(settings, line_search="restart")
-    return method, settings
+from afrelay.experiments.racing.runs import Samples
+from afrelay.experiments.verdicts import NOT_JUDGED, Claim, claim_from, verdict_from
+from afrelay.plots.style import names
+from afrelay.primal.settings import SEARCHING, Method
 
 
-def under_each_search(test: Callable[..., Claim]) -> Callable[..., Claim]:
-    """Judge a claim again with the restarting methods, if any ran. A verdict that differs names the search."""
+class Finding(NamedTuple):
+    """How a claim fares with one line search."""
 
-    @wraps(test)
-    def judged(source: str, samples: Samples, *arguments: Any, **options: Any) -> Claim:
-        warm = test(source, samples, *arguments, **options)
-        twins = {key.removesuffix(RESTART): samples[key] for key in samples if key.endswith(RESTART)}
-        if all(key.startswith("price/") for key in twins):  # a method may have a price without having run
-            return warm
-        replaced = {key.partition("/")[2] for key in twins}
-        others = {key: samples[key] for key in samples if key.partition("/")[2] not in replaced}
-        restarting = test(source, others | twins, *arguments, **options)
-        first, second = (
-            claim.verdict.replace(": ", " (") + ")" * (": " in claim.verdict) for claim in (warm, restarting)
-        )
-        mixed = f"partly: with the warm search, {first}; with the restarting search, {second}"
-        return warm._replace(
-            test=f"{warm.test}, with each line search",
-            evidence=f"Warm search: {warm.evidence} Restarting search: {restarting.evidence}",
-            verdict=warm.verdict if first == second else mixed,
-        )
+    signs: (
+        ArrayLike  # 1 where it holds, −1 where it fails, and else 0. It has an axis for each of the choices.
+    )
+    evidence: str
+    choices: Sequence[str] = ()
 
-    return judged
+
+class ClaimTest(NamedTuple):
+    """A claim, and what it needs."""
+
+    source: str
+    claim: str
+    test: str
+    metric: str  # a method has run if it has samples of this
+    methods: Sequence[str]
+
+    def judged(self, samples: Samples, find: Callable[..., Finding]) -> Claim:
+        """The verdict from `find(*methods)`, with each line search under which all the methods ran."""
+        searches = {"Warm": list(self.methods)}
+        if restarting := {m: str(Method(m, restarts=True)) for m in self.methods if m in SEARCHING}:
+            searches["Restarting"] = [restarting.get(m, m) for m in self.methods]
+        absent = {s: [m for m in each if f"{self.metric}/{m}" not in samples] for s, each in searches.items()}
+        found = {search: find(*searches[search]) for search in searches if not absent[search]}
+        if not found:
+            return Claim(*self[:3], f"It needs {names(*absent['Warm'])}, which did not run.", NOT_JUDGED)
+
+        search, first = next(iter(found.items()))
+        signs = np.stack(np.broadcast_arrays(*(finding.signs for finding in found.values())))
+        choices = ["the line search", *first.choices]
+        decisive = [choice for axis, choice in enumerate(choices) if np.ptp(signs, axis).any()]
+        verdict = verdict_from(signs.ravel().tolist()) + bool(decisive) * f": it turns on {_listed(decisive)}"
+        test, evidence = self.test + ", with each line search" * (len(found) > 1), first.evidence
+        if "Restarting" in found:
+            evidence = " ".join(f"{search} search: {finding.evidence}" for search, finding in found.items())
+        size = len(samples[f"{self.metric}/{searches[search][0]}"])
+        return claim_from(self.source, self.claim, test, evidence, verdict, size)
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -14,6 +14,7 @@ from afrelay.support.atomic import write_csv
 
 def save_claims(claims: Sequence[Claim], folder: str | Path, name: str) -> None:
     """Write NAME.claims.csv, which the figures command merges into claims.csv."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
     write_csv(Path(folder, f"{name}.claims.csv"), Claim._fields, claims)
 
 
@@ -22,15 +23,19 @@ def save(
     name: str,
     figure: Figure | None,
     table: Sequence[Row],
-    claims: Sequence[Claim],
+    claims: Sequence[Claim] | None = None,
     timings: Sequence[Timing] = (),
+    *,
+    details: Figure | None = None,
 ) -> None:
-    """Write a figure, if any, its table and its claims; and the `timings` of a race, for accuracy.csv."""
+    """Write a table and, where there are any, its figure, its claims, a race's `timings` and a second picture."""
     Path(folder).mkdir(parents=True, exist_ok=True)
-    if figure is not None:
-        save_figure(figure, folder, name)
     write_csv(Path(folder, f"{name}.csv"), Row._fields, table)
-    save_claims(claims, folder, name)
+    for stem, picture in {name: figure, f"{name}_details": details}.items():
+        if picture is not None:
+            save_figure(picture, folder, stem)
+    if claims is not None:
+        save_claims(claims, folder, name)
     if timings:
         rows = [(name.partition("_")[0], *row) for row in timings]
         write_csv(Path(folder, f"{name}.accuracy.csv"), ["figure", *Timing._fields], rows)

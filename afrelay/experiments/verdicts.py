@@ -12,6 +12,7 @@ from afrelay.experiments.summaries import Interval, interval, ratio_interval
 
 ENOUGH = 30  # realizations, below which no verdict is given
 TOO_SMALL = "too small to judge"
+NOT_JUDGED = "not judged"  # since a method that the claim needs did not run
 MEASURED = "measured"  # in place of a verdict, for a number that tests no claim
 
 
@@ -80,15 +81,19 @@ def verdict_from(signs: Sequence[int]) -> str:
     return "reproduced" if min(signs) > 0 else "not reproduced" if max(signs) < 0 else "partly"
 
 
-def judge(source: str, claim: str, test: str, checks: Sequence[Check]) -> Claim:
-    """`reproduced` if every check holds, `not reproduced` if none does, and `partly` otherwise."""
-    held, size = sum(check.margin > 0 for check in checks), min(check.realizations for check in checks)
-    evidence = "; ".join(check.evidence for check in checks)
+def summed_up(checks: Sequence[Check]) -> tuple[int, str]:
+    """1 if every check holds, −1 if none does, and else 0; and the evidence."""
+    held, evidence = sum(check.margin > 0 for check in checks), "; ".join(check.evidence for check in checks)
     if len(checks) > 6:
         worst = min(checks, key=lambda check: check.margin).evidence
         evidence = f"{held} of {len(checks)} checks hold, and the worst is {worst}"
-    verdict = verdict_from([1 if check.margin > 0 else -1 for check in checks])
-    return claim_from(source, claim, test, evidence, verdict, size)
+    return (held == len(checks)) - (held == 0), evidence
+
+
+def judge(source: str, claim: str, test: str, checks: Sequence[Check]) -> Claim:
+    """`reproduced` if every check holds, `not reproduced` if none does, and `partly` otherwise."""
+    (sign, evidence), size = summed_up(checks), min(check.realizations for check in checks)
+    return claim_from(source, claim, test, evidence, verdict_from([sign]), size)
 
 
 def verdicts(claims: Sequence[Claim]) -> str:

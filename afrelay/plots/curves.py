@@ -1,18 +1,17 @@
-"""Figures 3 to 8, drawn from their tables."""
+"""Figures 3 to 8, and any other curves, drawn from their tables."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.markers import CARETUPBASE
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.transforms import offset_copy
 
-from afrelay.plots.style import BOUND, WIDTH, MethodStyle, method_styles, plot_style
-from afrelay.primal.settings import RESTART
-from afrelay.support.linalg import Array
+from afrelay.plots.style import BELOW, BOUND, WIDTH, MethodStyle, fit_to_width, method_styles, plot_style
+from afrelay.primal.settings import Method
 
 LABELS = {
     "objective_nats": "Weighted sum rate less cost (40), nats",
@@ -22,10 +21,13 @@ LABELS = {
     "sum_rate_bits": "Sum rate, bits per channel use",
     "weighted_sum_rate_bits": "Weighted sum rate, bits per channel use",
     "sum_power": "Sum power, over the noise power",
-    "cpu_seconds": "CPU time to within 1%, s",
+    "cpu_seconds": "CPU time to reach 1%, s",
 }
-LOGARITHMIC = {"gradient_norm", "objective_error", "median_objective_error", "sum_power", "cpu_seconds"}
-ARRIVED = 0.95  # a time is a lower bound where fewer runs than this arrived
+LOGARITHMIC = {"gradient_norm", "objective_error", "evaluations", "sum_power", "cpu_seconds", "cpu_ms"}
+SHARES = {"gap", "missed"}
+# A mean time is a lower bound where a run missed its accuracy, and so where the share named here is not this value.
+COMPLETE = {"cpu_seconds": ("reached", 1), "cpu_ms": ("missed", 0)}
+NARROWEST_PANEL = 2.2  # inches. In a figure too narrow for that, the panels stand above one another.
 
 
 class Row(NamedTuple):
@@ -63,118 +65,132 @@ def _use_log_scale(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _line(method: str, styles: dict[str, MethodStyle]) -> dict[str, Any]:
-    """Markers are hollow, so that none hides another, but for those of the restarting search."""
-    return styles[method].line() | ({"markersize": 3} if method.endswith(RESTART) else {"mfc": "none"})
+def _draw_curves(axes: Axes, rows: Sequence[Row], styles: Mapping[str, MethodStyle], log_y: bool) -> None:
+    """A line for each method, with its band unless that would cover the upper bound.
 
-
-def _draw_means(axes: Axes, table: Sequence[Row], metric: str, styles: dict[str, MethodStyle]) -> None:
-    """A line with its 95% band for each method."""
-    rows, most = rows_for(table, metric), max(row.count for row in table)
+    Markers are hollow and each is smaller than the one before, so that equal curves all show.
+    """
     methods = list(dict.fromkeys(row.method for row in rows))
+    warm = [method for method in methods if not Method.named(method).restarts and method != BOUND]
+    sizes = dict(zip(warm, np.linspace(min(3 + 2 * len(warm), 9), 5, len(warm)), strict=True))
     for number, method in enumerate(methods):
-        look = styles[method]
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
-        along = np.log(x) if axes.get_xscale() == "log" else x
-        places = along[0] + (along[-1] - along[0]) * (np.arange(8) + number / len(methods)) / 8
-        staggered = np.abs(along[:, None] - places).argmin(0) if len(x) > 15 else None
-        axes.plot(x, mean, markevery=staggered, **_line(method, styles))
-        if metric in LOGARITHMIC and not metric.startswith("median_"):
+        look = (
+            {"markersize": sizes[method], "mfc": "none"} if method in sizes else {"markersize": 3, "lw": 0.8}
+        )
+        if len(x) > 15:  # too many points to mark each one
+            along = np.log(x) if axes.get_xscale() == "log" else x
+            places = along[0] + (along[-1] - along[0]) * (np.arange(8) + number / len(methods)) / 8
+            look |= {"markevery": np.abs(along[:, None] - places).argmin(0), "markersize": 5}
+        axes.plot(x, mean, **styles[method].line() | look, markeredgewidth=0.9)
+        if log_y and not rows[0].metric.startswith("median_"):
             low = np.maximum(low, mean / 10)  # a mean's interval may reach zero, and a log axis cannot
-        if method != BOUND:  # its band would be that of the best method
-            axes.fill_between(x, low, high, color=look.color, alpha=0.15, linewidth=0)
-    axes.set_ylabel(LABELS.get(metric) or metric.replace("$", r"\$"))
+        if BOUND not in methods:
+            axes.fill_between(x, low, high, color=styles[method].color, alpha=0.12, linewidth=0)
     if len(x) < 10:
         axes.set_xticks(x)
-    if metric in LOGARITHMIC and any(row.mean > 0 for row in rows):
+    if log_y and any(row.mean > 0 for row in rows):
         _use_log_scale(axes)
-    short = [row for row in rows if row.count < most]
-    lost = "not repairable" if metric in LABELS else "not finite"
-    notes = [f"{styles[r.method].label} at {r.x:g}: {most - r.count} {lost}" for r in short]
-    axes.text(0.03, 0.97, "\n".join(notes), transform=axes.transAxes, va="top", fontsize=7)
-    unfinished = {(row.method, row.x) for row in table if row.metric == "reached" and row.mean < ARRIVED}
-    if metric == "cpu_seconds" and (bounds := [(r.x, r.mean) for r in rows if (r.method, r.x) in unfinished]):
-        label = f"Lower bound: under {ARRIVED:.0%} arrived"
-        axes.plot(*np.transpose(bounds), marker=CARETUPBASE, color="0.3", linestyle="", label=label)
+    elif rows[0].metric in SHARES:
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _mark_losses(axes: Axes, table: Sequence[Row], metric: str, styles: Mapping[str, MethodStyle]) -> None:
+    """Say which means lack some realizations, and mark the mean times that are only lower bounds."""
+    rows, most = rows_for(table, metric), max(row.count for row in table)
+    failed, notes = {row.method for row in table if row.metric == "failed" and row.mean > 0}, []
+    for method, style in styles.items():
+        short = [row for row in rows if row.method == method and row.count < most]
+        if short and method not in failed:  # the legend names those that failed
+            lost = "not repairable" if metric.endswith(("sum_rate_bits", "sum_power")) else "not finite"
+            places = f"at {short[0].x:g}" if len(short) == 1 else f"at {len(short)} points, up to"
+            notes.append(f"{style.label} {places}: {most - min(row.count for row in short)} {lost}")
+    axes.text(0.03, 0.97, "\n".join(notes), transform=axes.transAxes, va="top", fontsize=7, wrap=True)
+
+    share, complete = COMPLETE.get(metric, ("", 0))
+    missed = {(row.method, row.x) for row in table if row.metric == share and row.mean != complete}
+    if bounds := [(row.x, row.mean) for row in rows if (row.method, row.x) in missed]:
+        above = offset_copy(axes.transData, axes.get_figure(root=True), y=5, units="points")
+        label = "Lower bound: some runs missed the accuracy"
+        axes.plot(
+            *np.transpose(bounds),
+            "k",
+            marker=r"$\uparrow$",
+            mew=0.2,
+            ms=7,
+            ls="",
+            transform=above,
+            label=label,
+        )
+
+
+def _add_legend(figure: Figure, realizations: int, has_medians: bool) -> None:
+    """An entry for each line that has a label, under a note on what the lines are."""
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
+    lines = {
+        label: line for label, line in lines.items() if not label.startswith("_child")
+    }  # matplotlib's ""
+    bands = ", with 95% bands" * any(axes.collections for axes in figure.axes)
+    note = f"{realizations} realizations" if has_medians else f"Means of {realizations} realizations{bands}"
+    figure.legend(lines.values(), lines, title=note, ncols=4, loc=BELOW)
 
 
 def plot(
-    table: Sequence[Row], metrics: Sequence[str], x_label: str, title: str, log_x: bool = False
+    table: Sequence[Row],
+    metrics: Sequence[str],
+    x_label: str = "",
+    title: str = "",
+    log_x: bool = False,
+    *,
+    log_y: bool | None = None,
+    y_labels: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    legend: bool = True,
+    width: float = WIDTH,
 ) -> Figure:
-    """A panel for each metric, with 95% bands. A metric of your own is labeled with its name."""
+    """A panel for each metric, with a line and a 95% band for each method. An empty title or label is left out.
+
+    Args:
+        table: Rows from `tabulate`.
+        metrics: The metrics to draw.
+        x_label: The label of the x axis.
+        title: The title above all panels.
+        log_x: Whether the x axis is logarithmic.
+        log_y: Whether the y axes are. By default, those of errors, times and powers are.
+        y_labels: `{metric: label}`. A metric of your own is otherwise labeled with its name.
+        labels: `{method: label}`, for the legend.
+        legend: Whether to draw the legend.
+        width: In inches. One column of an IEEE journal is 3.5.
+    """
     metrics = as_list(metrics)
-    table = [row for row in table if row.x > 0 or not log_x]
+    table = [row for row in table if row.x > 0 or not log_x or row.metric not in metrics]
     styles = method_styles(row.method for metric in metrics for row in rows_for(table, metric))
+    styles |= {m: styles[m]._replace(label=label) for m, label in (labels or {}).items() if m in styles}
+    for method in {row.method for row in table if row.metric == "failed" and row.mean > 0} & styles.keys():
+        styles[method] = styles[method]._replace(label=f"{styles[method].label} (failed)")
+    medians, stacked = (
+        [metric.startswith("median_") for metric in metrics],
+        width < NARROWEST_PANEL * len(metrics),
+    )
+    shape = (len(metrics), 1) if stacked else (1, len(metrics))
     with plot_style():
-        figure, panels = plt.subplots(1, len(metrics), figsize=(WIDTH, 3.5), squeeze=False)
-        for axes, metric in zip(panels[0], metrics, strict=True):
+        height = 0.8 + 0.1 * len(styles) * legend + 2.7 * shape[0]
+        figure, panels = plt.subplots(*shape, figsize=(width, height), squeeze=False)
+        for axes, metric, median in zip(panels.flat, metrics, medians, strict=True):
             if log_x:
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
-            _draw_means(axes, table, metric, styles)
-            axes.set_xlabel(x_label)
-        count = max(row.count for row in table)
-        if any(medians := [metric.startswith("median_") for metric in metrics]):
-            for axes, median in zip(panels[0], medians, strict=True):
-                axes.set_title("Median, and the middle 80% of draws" if median else "Mean, with a 95% band")
-        summary = f"{count} realizations" if any(medians) else f"mean of {count}, with 95% bands"
-        figure.suptitle(f"{title} ({summary})", fontsize=10)
-        lines = {str(line.get_label()): line for axes in panels[0] for line in axes.lines}
-        columns = 4 if len(lines) == 4 else 3
-        figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns, handlelength=3)
-    return figure
-
-
-def _draw_costs(cost: Axes, never: Axes, x: list[float], costs: Mapping[str, Array]) -> None:
-    """Each method's median cost, and beneath it the share of runs that never arrive."""
-    styles = method_styles(costs)
-    for method, values in costs.items():
-        cost.plot(x, np.median(values, 0), **_line(method, styles))  # an infinite median is left out
-        never.plot(x, np.isinf(values).mean(0), clip_on=False, **_line(method, styles))
-    if any(np.isinf(np.median(values, 0)).any() for values in costs.values()):
-        never.axhline(0.5, color="0.5", linewidth=0.6)
-        never.set_title("Above 50%, the median cost is infinite", size=8, loc="right", pad=3)
-
-
-def plot_race(
-    table: Sequence[Row], costs: Mapping[str, Array], x_label: str, cost_label: str, accuracy: str, title: str
-) -> Figure:
-    """The objective's rows, beside each method's costs (draws, points), infinite where a run never arrived.
-
-    If both line searches ran, each has a column of its own.
-    """
-    x, styles = list(dict.fromkeys(row.x for row in table)), method_styles(row.method for row in table)
-    warm = {method: values for method, values in costs.items() if not method.endswith(RESTART)}
-    restarting = {method: values for method, values in costs.items() if method not in warm}
-    columns = {f"(b) Its cost to come within {accuracy} of the optimum": costs}
-    if warm and restarting:
-        columns = {f"(b) Cost to {accuracy}: warm search": warm, "(c) Restarting search": restarting}
-    with plot_style():
-        layout = "ab;aB" if len(columns) == 1 else "abc;aBC"
-        figure, panels = plt.subplot_mosaic(layout, height_ratios=[2, 1], figsize=(WIDTH, 4.2), sharex=True)
-        means, cost, never = panels["a"], panels["b"], panels["B"]
-        _draw_means(means, table, table[0].metric, styles)
-        for (heading, part), key in zip(columns.items(), "bc", strict=False):
-            upper, lower = panels[key], panels[key.upper()]
-            if key != "b":
-                upper.sharey(cost)
-                lower.sharey(never)
-                for axes in upper, lower:
-                    axes.tick_params(labelleft=False)
-            _draw_costs(upper, lower, x, part)
-            upper.set_title(heading)
-            lower.set_xlabel(x_label)
-        if any(0 < median < np.inf for values in costs.values() for median in np.median(values, 0)):
-            _use_log_scale(cost)
-        means.set(title="(a) What each method reaches", xlabel=x_label)
-        cost.set_ylabel(cost_label)
-        never.set(ylabel="Runs that\nnever do", ylim=(0, max(never.get_ylim()[1], 0.1)))
-        never.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        # In the legend, one entry serves a method under both searches.
-        drawn = zip(styles, means.lines, strict=True)
-        lines = [line for name, line in drawn if not (warm and name in restarting)]
-        labels, count = [str(line.get_label()) for line in lines], 2 if len(lines) == 4 else 3
-        figure.legend(lines, labels, loc="outside lower center", ncols=count, handlelength=4)
-        figure.align_ylabels([cost, never])
-        figure.suptitle(f"{title} ({len(next(iter(costs.values())))} realizations)", fontsize=11)
+            usually = metric.removeprefix("median_") in LOGARITHMIC
+            _draw_curves(axes, rows_for(table, metric), styles, usually if log_y is None else log_y)
+            _mark_losses(axes, table, metric, styles)
+            y_label = {metric: metric.replace("$", r"\$"), **LABELS, **(y_labels or {})}[metric]
+            axes.set(xlabel=x_label, ylabel=y_label)
+            if any(medians):
+                band = ", and the middle 80%" if median else ", with a 95% band"
+                axes.set_title(("Median" if median else "Mean") + band * bool(axes.collections))
+        if title:
+            figure.suptitle(title, fontsize=11)
+        if legend:
+            _add_legend(figure, max(row.count for row in table), any(medians))
+        fit_to_width(figure)
     return figure

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -51,6 +51,7 @@ METHOD_STYLES[BOUND] = MethodStyle("Upper bound (ours)", "#000000", "", (0, (1, 
 _SPARE_COLORS = ["#7B3294", "#56B4E9", "#8C510A", "#666666", "#D55E00", "#009E73", "#0072B2"]
 
 WIDTH = 7.16  # inches: two columns of an IEEE journal
+BELOW: Final = "outside lower center"  # where a legend stands
 
 
 def method_styles(methods: Iterable[str]) -> dict[str, MethodStyle]:
@@ -79,6 +80,8 @@ def plot_style() -> Iterator[None]:
             "font.size": 10,
             "axes.titlesize": 10,
             "legend.fontsize": 9,
+            "legend.title_fontsize": 9,
+            "legend.handlelength": 3,
             "legend.frameon": False,
             "axes.grid": True,
             "axes.axisbelow": True,
@@ -93,9 +96,29 @@ def plot_style() -> Iterator[None]:
         yield
 
 
+def fit_to_width(figure: Figure) -> None:
+    """Wrap titles and labels, and take columns from a legend that is too wide, so that nothing is clipped."""
+    labels = [text for axes in figure.axes for text in (axes.title, axes.xaxis.label, axes.yaxis.label)]
+    for text in [*figure.texts, *labels]:
+        text.set_wrap(True)
+    for legend in list(figure.legends):
+        handles, entries = (
+            list(filter(None, legend.legend_handles)),
+            [text.get_text() for text in legend.texts],
+        )
+        for columns in 3, 2, 1:
+            if legend.get_window_extent().width > figure.bbox.width:
+                legend.remove()
+                legend = figure.legend(
+                    handles, entries, title=legend.get_title().get_text(), ncols=columns, loc=BELOW
+                )
+
+
 def save_figure(figure: Figure, folder: str | Path, name: str) -> None:
     """Write NAME.pdf and NAME.png, which carry no date and so do not change from run to run."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
     with plot_style(), mpl.rc_context({"pdf.fonttype": 42}):
+        fit_to_width(figure)  # its size may have been changed
         for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {"Software": None})):
             with atomic_write(Path(folder, f"{name}.{kind}")) as file:
                 figure.savefig(file, format=kind, dpi=200, metadata=metadata)

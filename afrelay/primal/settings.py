@@ -1,8 +1,8 @@
 """The choices that the paper leaves open. All are ours; docs/algorithms.md gives the reasons."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 from afrelay.support import checks
 
@@ -62,15 +62,30 @@ class Settings:
             raise ValueError(f"barrier_growth must be over 1, found {self.barrier_growth}")
 
 
+class Method(NamedTuple):
+    """A method in an experiment: a name, and a line search. As text it is the name, and "+restart" if that restarts."""
+
+    name: str
+    restarts: bool = False
+
+    @classmethod
+    def named(cls, text: str) -> "Method":
+        return cls(text.removesuffix(RESTART), text.endswith(RESTART))
+
+    def __str__(self) -> str:
+        return self.name + RESTART * self.restarts
+
+
 Choices = Settings | dict[str, Any] | None
 Tuned = Mapping[str, Mapping[str, Any]] | None  # each method's own changes
 
 
 def chosen(settings: Choices, tuned: Tuned = None, method: str = "") -> Settings:
-    """The settings, which notebooks give as a dict of changes to the defaults or to a method's `tuned` values."""
+    """A method's settings, which notebooks give as a dict of changes to the defaults or to its `tuned` values."""
     if not all(isinstance(changes, Mapping) for changes in (tuned or {}).values()):
         raise ValueError(
             f"tuned must hold a dict for each method, as {{method: {{name: value}}}}, found {tuned}"
         )
     own = (tuned or {}).get(method, {})
-    return settings if isinstance(settings, Settings) else Settings(**{**own, **(settings or {})})
+    settings = settings if isinstance(settings, Settings) else Settings(**{**own, **(settings or {})})
+    return replace(settings, line_search="restart") if Method.named(method).restarts else settings

@@ -7,6 +7,7 @@ from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
+PUBLISHED = "published"  # a default that stands for the published values, and takes a dict in its place
 _INJECTED = "# Parameters\n"  # how papermill begins the cell that it adds
 
 

@@ -262,7 +262,7 @@ def test_similar_means_do_not_hide_the_draws_that_differ():
 def test_lldm_is_judged_without_saddles_and_with_them():
     saddle = np.arange(40)[:, None] < [0, 10]
     claim = claims.lldm_converges("", {"saddle/lldm": saddle, "converged/lldm": ~saddle}, "lldm", POINTS)
-    assert claim.verdict == "partly: in 2 of 2 cases without saddles, and 1 with them"
+    assert claim.verdict == "partly: it fails for 10 dB, and if saddles are left out, for none"
     assert "30 of 30 (10 dB). With them, it converges in 40 of 40 (0 dB), 30 of 40 (10 dB)" in claim.evidence
     samples = {"saddle/lldm": saddle, "converged/lldm": saddle | True}
     assert claims.lldm_converges("", samples, "lldm", POINTS).verdict == "reproduced"

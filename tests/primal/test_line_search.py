@@ -13,7 +13,7 @@ from afrelay.model.signal_model import BOTH, ForwardPass
 from afrelay.primal import line_search, pwf, pwf3, pwfi
 from afrelay.primal.iteration import prepare
 from afrelay.primal.lagrangian import first_state
-from afrelay.primal.settings import Settings
+from afrelay.primal.settings import Settings, chosen
 from afrelay.problems.problem import LagrangianProblem, checked
 from afrelay.solve.methods import to_the_end
 
@@ -100,7 +100,7 @@ def test_the_work_of_a_race_is_the_count_of_its_evaluations(method, goal, calls)
     monitor = Unscored(batched, start, 300)
     calls.clear()
     with np.errstate(all="ignore"):
-        to_the_end(rounds_of(method, start, monitor, Settings()))
+        to_the_end(rounds_of(method, start, monitor, chosen(None, method=method)))
     # Setting up at the start, which all methods share, is not counted. The default solver's certificate is an estimate.
     assert monitor.work[0] > 20
     assert len(calls) == pytest.approx(monitor.work[0], abs=3, rel=0.25 * (method == "auto"))

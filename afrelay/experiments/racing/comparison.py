@@ -16,20 +16,21 @@ from afrelay.constrained.barrier import barrier
 from afrelay.constrained.batched import BatchedProblem, batch_problem
 from afrelay.constrained.monitor import Monitor, Rounds
 from afrelay.experiments.quasi_newton import quasi_newton
+from afrelay.experiments.racing.evaluation_times import Times, check_times, time_samples
 from afrelay.experiments.racing.own_methods import OwnMethod, OwnRun
-from afrelay.experiments.racing.results import Comparison, price_samples
+from afrelay.experiments.racing.results import Comparison
 from afrelay.experiments.racing.time_to_accuracy import (
     ACCURACIES,
     POLISH,
     RaceMonitor,
     charged_seconds,
+    score_after,
     time_to_accuracy,
 )
-from afrelay.experiments.readings import without_suffix
-from afrelay.model.batch import Realizations
+from afrelay.model.batch import Realizations, take
 from afrelay.model.network import Network, topology_of
 from afrelay.model.stack import restore_design, unstack_point
-from afrelay.primal.settings import RESTART, SEARCHING, Choices, Settings, Tuned, chosen
+from afrelay.primal.settings import SEARCHING, Choices, Method, Settings, Tuned, chosen
 from afrelay.problems.problem import PowerProblem, RateProblem, checked, problem_rows
 from afrelay.results.result import Status
 from afrelay.solve import baseline
@@ -40,6 +41,10 @@ from afrelay.support.status_line import status_line
 
 BUDGET = 5000
 OUR_BARRIER = "barrier-lbfgs"  # a test of our own, which only a race runs
+SINGLE_RUN_BUDGET = 500  # of a run that only measures the time per evaluation
+MILESTONES = np.unique(
+    np.outer(10 ** np.arange(7), [1, 1.5, 2, 3, 5, 7]).astype(int)
+)  # evaluations, for `progress`
 
 
 def _by_name(methods: Any) -> dict[str, Any]:
@@ -76,7 +81,7 @@ def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) ->
         if problem.min_rates is not None:
             raise ValueError(f"baseline {method!r} does not fit: it is a design for a RateProblem")
         return lambda net, problem, start: baseline(net, problem.limits, method, problem.weights)
-    restarting = [name + RESTART for name in SEARCHING if name in TOLERANCES]
+    restarting = [str(Method(name, restarts=True)) for name in SEARCHING if name in TOLERANCES]
     if isinstance(method, str) and method not in (
         known := [*TOLERANCES, OUR_BARRIER, *BASELINES, *restarting]
     ):
@@ -84,7 +89,7 @@ def _runnable(method: Any, net: Network, problem: RateProblem | PowerProblem) ->
             f"method must be a function or one of {', '.join(map(repr, known))}, found {method!r}"
         )
     if not callable(method):
-        require_fit("barrier" if method == OUR_BARRIER else method.removesuffix(RESTART), net, problem)
+        require_fit("barrier" if method == OUR_BARRIER else Method.named(method).name, net, problem)
     return method
 
 
@@ -122,7 +127,8 @@ def compare(
     common_optimum: bool = False,
     progress: bool = True,
     tuned: Tuned = None,
-    prices: Mapping[str, float] | None = None,
+    prices: Times = None,
+    single_run_seconds: Times = None,
 ) -> Comparison:
     """Race methods on one batch from the same strictly feasible designs, to each of several accuracies.
 
@@ -135,15 +141,17 @@ def compare(
             yields one after each iteration. A design that breaks a constraint is repaired, and counted.
             One that leaves power unspent is scaled up, as ours are.
             If it raises, the result reports that under its name, with the traceback.
-        budget: The most work for each run. Each design that your method yields is one unit.
+        budget: The most network evaluations for each run. Each design that your method yields counts as one.
         seed: Chooses the start.
         settings: Changes to the constants of the paper's methods and the barrier, by name, for all methods alike.
         accuracies: The relative distances from the optimum that runs are timed to.
         common_optimum: Time each run to the best optimum that any method led to, and not to its own.
         progress: As for `maximize_rate`.
         tuned: Each method's own constants, `{method: {name: value}}`. `settings` overrides them.
-        prices: The CPU time of each method's unit of work, relative to any one's, for the rule on speed. Unless
-            all the methods compared have one, the rule measures them in this race.
+        prices: Each method's CPU time per evaluation in batches, relative to any one's, for the rule on speed.
+            Unless all the methods compared have one, the rule measures them in this race.
+        single_run_seconds: The same in seconds, when one realization runs alone. If it lacks one of our methods, as
+            `{}` does, they are measured. With None, speed is judged and drawn from batches only.
     """
     problem = plain_problem(net, problem)
     named = {name: _runnable(method, net, problem) for name, method in _by_name(methods).items()}
@@ -151,10 +159,11 @@ def compare(
     levels = np.unique(checks.nonnegative(accuracies, "accuracies"))[::-1]
     if not 0 < levels[-1] <= levels[0] < 1:
         raise ValueError(f"accuracies must be fractions between 0 and 1, such as 0.01, found {accuracies}")
+    check_times(prices, single_run_seconds)
 
     rows, batched, start = common_start(net, problem, seed)
     topology, point = topology_of(net), batched.model.layout.unpack(start)
-    monitors, own, samples = {}, {}, price_samples(prices, len(rows))
+    monitors, own, alone = {}, {}, {}
     runs: list[tuple[Iterator[None], Monitor]] = []
     for name, method in named.items():
         rules = budget, levels[-1], seed, chosen(settings, tuned, name)
@@ -167,19 +176,24 @@ def compare(
             runs.append((own[name].rounds(), monitors[name]))
         else:
             monitors[name] = RaceMonitor(batched, start, *rules)
-            _warm_up(method, start, monitors[name])
+            alone[name] = partial(_run_alone, method, batched, start, monitors[name].settings)
+            alone[name](
+                np.arange(1), budget=1
+            )  # thrown away, so that no method pays in the race for an import
             runs.append((_timed(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():
             monitor.accuracy = -1.0  # its own optimum is no reason to stop
     with status_line("compare", checks.flag(progress, "progress")):
         take_turns(runs)
+        samples = time_samples(prices, single_run_seconds, alone, len(rows))
 
+    milestones = np.r_[MILESTONES[budget > MILESTONES], budget]
     for monitor in monitors.values():
         monitor.update_optimum()
     best = np.max([monitor.optimum for monitor in monitors.values()], axis=0)
     for name, monitor in monitors.items():
-        found = _measurements(monitor, best if common_optimum else monitor.optimum, levels)
+        found = _measurements(monitor, best if common_optimum else monitor.optimum, levels, milestones)
         if problem.limits and (np.asarray(problem.weights) != 1).any():
             found["weighted_sum_rate_bits"] = found["sum_rate_bits"]  # programs may read it by either name
         if run := own.get(name):
@@ -190,14 +204,15 @@ def compare(
             if run.error:
                 warnings.warn(f"the method {name!a} raised {run.error}\n{run.traceback}", stacklevel=3)
         samples |= {f"{metric}/{name}": values for metric, values in found.items()}
-    samples["accuracy"] = np.tile(levels, (len(rows), 1))
+    shared = {"accuracy": levels, "milestones": milestones, "budget": np.array([budget])}
+    samples |= {name: np.tile(values, (len(rows), 1)) for name, values in shared.items()}
     draws = rows.shape[-1] if rows.shape else 1
     return Comparison({key: a.reshape(-1, draws, *a.shape[1:]).swapaxes(0, 1) for key, a in samples.items()})
 
 
 def rounds_of(method: str, start: Array, monitor: Monitor, settings: Settings) -> Rounds:
     """The rounds of one of our methods. `auto` has no rounds, and so gets the tolerance of the polishing."""
-    method, settings = without_suffix(method, settings)
+    method = Method.named(method).name
     if method == OUR_BARRIER:
         monitor.score_designs(np.arange(len(start)), start)
         return barrier(monitor.problem, start, quasi_newton, TOLERANCES["barrier"], settings, monitor)
@@ -205,9 +220,18 @@ def rounds_of(method: str, start: Array, monitor: Monitor, settings: Settings) -
     return in_rounds(method, monitor, start, tolerance, settings, scored=True)
 
 
-def _warm_up(method: str, start: Array, monitor: RaceMonitor) -> None:
-    """One round that is thrown away, so that no method pays in the race for an import or for filling a cache."""
-    to_the_end(rounds_of(method, start, Monitor(monitor.problem, start, max_work=1), monitor.settings))
+def _run_alone(
+    method: str,
+    batched: BatchedProblem,
+    start: Array,
+    settings: Settings,
+    index: Array,
+    budget: int = SINGLE_RUN_BUDGET,
+) -> tuple[float, int]:
+    """The CPU time and the evaluations of a run on the one problem at this position."""
+    monitor = Monitor(take(batched, index), start[index], budget)
+    to_the_end(rounds_of(method, start[index], monitor, settings))
+    return monitor.seconds.sum(), monitor.work.sum()
 
 
 def _timed(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
@@ -215,12 +239,15 @@ def _timed(method: str, start: Array, monitor: RaceMonitor) -> Iterator[None]:
     monitor.converged |= outcome.status == Status.CONVERGED
 
 
-def _measurements(monitor: RaceMonitor, optimum: Array, accuracies: Array) -> dict[str, Array]:
+def _measurements(
+    monitor: RaceMonitor, optimum: Array, accuracies: Array, milestones: Array
+) -> dict[str, Array]:
     """One method's samples. A design that cannot be repaired has the objective NaN."""
     name, unit = ("sum_power", -1.0) if monitor.problem.sign < 0 else ("sum_rate_bits", np.log(2))
     reached, seconds, _ = (column[:, 0] for column in time_to_accuracy(monitor, optimum, [0.01]))
+    scores = {name: monitor.score, "progress": score_after(monitor, milestones)}
     return {
-        name: np.where(np.isfinite(monitor.score), monitor.score / unit, np.nan),
+        **{metric: np.where(np.isfinite(each), each / unit, np.nan) for metric, each in scores.items()},
         "cpu_seconds": charged_seconds(monitor, reached, seconds),
         "reached": reached,
         "converged": monitor.converged,

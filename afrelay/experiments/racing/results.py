@@ -1,4 +1,4 @@
-"""The outcome of a race: its samples, its tables and its figure."""
+"""The outcome of a race: its runs, its tables and its pictures."""
 
 from __future__ import annotations
 
@@ -9,19 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from afrelay.experiments.racing.time_to_accuracy import JUDGED
+from afrelay.experiments.racing.runs import Runs, Samples, runs_of_race
+from afrelay.experiments.racing.time_to_accuracy import JUDGED, percent
 from afrelay.experiments.summaries import tabulate, text_grid
-from afrelay.plots.curves import Row, plot_race
+from afrelay.plots.curves import Row, plot
 from afrelay.plots.style import BOUND
 from afrelay.support.linalg import Array
-
-Samples = Mapping[str, Array]
 
 OBJECTIVES = ("sum_power", "weighted_sum_rate_bits", "sum_rate_bits")
 
 
 class Timing(NamedTuple):
-    """A row of accuracy.csv: the share of runs that arrived, and the medians of what they needed."""
+    """A row of accuracy.csv: the share of runs that reached an accuracy, and the medians of what they needed."""
 
     x: float
     method: str
@@ -29,49 +28,17 @@ class Timing(NamedTuple):
     reached: float
     work: float
     cpu_seconds: float
-    lower_bound: bool  # whether runs that did not arrive may hide larger medians
-
-
-def percent(accuracy: float) -> str:
-    return f"{100 * accuracy:g}%"
-
-
-def price_samples(prices: Mapping[str, float] | None, runs: int) -> dict[str, Array]:
-    """The methods' prices as samples, so that they stay with the work that they apply to."""
-    if not all(0 < price < np.inf for price in (prices or {}).values()):
-        raise ValueError(f"prices must be positive numbers, found {prices}")
-    return {f"price/{method}": np.full(runs, float(price)) for method, price in (prices or {}).items()}
-
-
-def seconds_per_work(samples: Samples, method: str, accuracy: float = JUDGED) -> float:
-    """The measured CPU time of one unit of a method's work, on the way to this accuracy."""
-    column = samples["accuracy"][0, 0].tolist().index(accuracy)
-    seconds, work = (samples[f"{metric}/{method}"][..., column].sum() for metric in ("seconds", "work"))
-    return float(seconds / max(work, 1))
-
-
-def costs_to_reach(samples: Samples, methods: Sequence[str], accuracy: float, measure: str) -> list[Array]:
-    """For each method (draws, points): what each run used to reach an accuracy, or infinity if it never did.
-
-    The `measure` is "seconds", "iterations", "work", or "cost", which is work times the method's price.
-    """
-    if accuracy not in (accuracies := samples["accuracy"][0, 0].tolist()):
-        raise ValueError(f"the race must have {accuracy:g} among its accuracies, found {accuracies}")
-    priced, costs = all(f"price/{method}" in samples for method in methods), []
-    for method in methods:
-        used = samples[f"{'work' if measure == 'cost' else measure}/{method}"]
-        if measure == "cost":
-            used = used * (samples[f"price/{method}"].max() if priced else seconds_per_work(samples, method))
-        costs.append(np.where(samples[f"arrived/{method}"], used, np.inf)[..., accuracies.index(accuracy)])
-    return costs
+    lower_bound: bool  # whether runs that missed it may hide larger medians
 
 
 class Comparison(Mapping[str, Array]):
     """What `compare` returns. Print it for a summary.
 
-    It maps "metric/method" to samples `(realizations, points)`. `arrived`, `seconds` and `work` have a third axis,
-    for the accuracies. So an experiment may return it to `monte_carlo`, and `Comparison(samples, x)` reads what
-    that has joined. `x` holds the points of the sweep, and is 0, 1, … by default.
+    `runs[method]` says what each run needed to reach each accuracy. `x` holds the points of the sweep, and is
+    0, 1, … by default. The `options` of each picture are those of `plot`.
+
+    It is also a mapping from "metric/method" to samples `(realizations, points, ...)`. So an experiment may return
+    it to `monte_carlo`, and `Comparison(samples, x)` reads what that has joined.
     """
 
     def __init__(self, samples: Samples, x: Sequence[float] | None = None) -> None:
@@ -94,19 +61,45 @@ class Comparison(Mapping[str, Array]):
         return len(self._samples)
 
     @property
+    def runs(self) -> dict[str, Runs]:
+        """Each method's runs."""
+        return {method: runs_of_race(self, method) for method in self.methods}
+
+    @property
+    def _drawn_accuracy(self) -> float:
+        return min(self.accuracies, key=lambda accuracy: abs(np.log(accuracy / JUDGED)))
+
+    @property
     def table(self) -> list[Row]:
-        """The means, as in a figure's CSV."""
-        return tabulate(self, [*OBJECTIVES, "cpu_seconds", "reached", "converged", "repaired"], self.x)
+        """The means, as in a figure's CSV.
+
+        `cpu_ms` is for single runs if every method was timed so, and otherwise each run's share of its batch.
+        """
+        samples, accuracy, runs = dict(self), self._drawn_accuracy, self.runs
+        alone = all(each.single_run_seconds for each in runs.values())
+        for method, each in runs.items():
+            seconds = each.single_run_seconds if alone else None
+            samples[f"cpu_ms/{method}"] = (
+                1000 * each.charged(accuracy) * (seconds or each.race_seconds(accuracy))
+            )
+            samples[f"missed/{method}"] = np.isinf(each.needed(accuracy))
+        samples |= {f"failed/{method}": self[f"error/{method}"] != "" for method in self.errors}
+        shares = ["reached", "converged", "repaired", "missed", "failed"]
+        return tabulate(samples, [*OBJECTIVES, "cpu_seconds", *shares, "cpu_ms"], self.x)
+
+    def progress(self, point: int = -1) -> list[Row]:
+        """The mean objective at one point of the sweep, with the number of network evaluations as `x`."""
+        samples = {f"{self.objective}/{m}": self[f"progress/{m}"][:, point] for m in self.methods}
+        return tabulate(samples, [self.objective], self["milestones"][0, 0].tolist())
 
     def timing(self, method: str, point: int, column: int) -> Timing:
         """The medians at one point of the sweep and one accuracy."""
-        arrived, *costs = (
-            self[f"{metric}/{method}"][:, point, column] for metric in ("arrived", "work", "seconds")
-        )
-        work, seconds = (float(np.median(cost)) for cost in costs)
-        hidden = [work, seconds] != [np.median(np.where(arrived, cost, np.inf)) for cost in costs]
+        runs = runs_of_race(self, method)
+        reached, *used = (each[:, point, column] for each in (runs.reached, runs.evaluations, runs.seconds))
+        work, seconds = (float(np.median(each)) for each in used)
+        hidden = [work, seconds] != [np.median(np.where(reached, each, np.inf)) for each in used]
         return Timing(
-            self.x[point], method, self.accuracies[column], float(arrived.mean()), work, seconds, hidden
+            self.x[point], method, self.accuracies[column], float(reached.mean()), work, seconds, hidden
         )
 
     @property
@@ -129,22 +122,61 @@ class Comparison(Mapping[str, Array]):
     def plot(
         self,
         x_label: str = "Point of the sweep",
-        title: str = "The race",
+        title: str = "",
         methods: Sequence[str] | None = None,
+        **options: Any,
     ) -> Figure:
-        """The figure in the form of Figures 6 to 8, for all `methods` or some. Without prices, a cost is CPU time."""
-        methods = methods or self.methods
-        accuracy = min(self.accuracies, key=lambda accuracy: abs(np.log(accuracy / JUDGED)))
-        if all(f"price/{method}" in self for method in methods):
-            label = "Median cost, in passes\nover the network"
-            costs = costs_to_reach(self, methods, accuracy, "cost")
-        else:
-            seconds = costs_to_reach(self, methods, accuracy, "seconds")
-            label, costs = "Median CPU time, ms", [1000 * each for each in seconds]
-        means = [row for row in tabulate(self, [self.objective], self.x) if row.method in (*methods, BOUND)]
-        return plot_race(
-            means, dict(zip(methods, costs, strict=True)), x_label, label, percent(accuracy), title
-        )
+        """As Figures 6 to 8, for all `methods` or some: the mean objective, and the mean CPU time to 0.1%."""
+        time = {"cpu_ms": f"CPU time to reach {percent(self._drawn_accuracy)}, ms"}
+        return self._plot(self.table, [self.objective, "cpu_ms"], x_label, title, methods, time, options)
+
+    def plot_details(
+        self,
+        x_label: str = "Point of the sweep",
+        title: str = "",
+        methods: Sequence[str] | None = None,
+        **options: Any,
+    ) -> Figure:
+        """What explains `plot`: how far apart the objectives are, the typical run, and the runs that miss 0.1%."""
+        accuracy, runs = self._drawn_accuracy, self.runs
+        values = {method: self[f"{self.objective}/{method}"] for method in methods or runs}
+        best = (np.fmin if self.objective == "sum_power" else np.fmax).reduce(list(values.values()))
+        samples = {}
+        for method, value in values.items():
+            samples[f"gap/{method}"] = abs(value - best) / np.where(best > 0, best, 1)
+            samples[f"evaluations/{method}"] = runs[method].charged(accuracy)
+        table = tabulate(samples, ["gap"], self.x) + tabulate(samples, ["evaluations"], self.x, median=True)
+        names = {
+            "gap": "Gap to the best method in each draw",
+            "median_evaluations": f"Network evaluations to reach {percent(accuracy)}",
+            "missed": f"Runs that miss {percent(accuracy)}",
+        }
+        return self._plot(table + self.table, list(names), x_label, title, methods, names, options)
+
+    def plot_progress(
+        self, point: int = -1, title: str = "", methods: Sequence[str] | None = None, **options: Any
+    ) -> Figure:
+        """Each method's mean objective against its network evaluations, at one point of the sweep."""
+        table = self.progress(point) + [row for row in self.table if row.metric == "failed"]
+        options = {"log_x": True} | options
+        x_label = options.pop("x_label", "Network evaluations, or designs that your method gave")
+        return self._plot(table, [self.objective], x_label, title, methods, {}, options)
+
+    def _plot(
+        self,
+        table: Sequence[Row],
+        metrics: Sequence[str],
+        x_label: str,
+        title: str,
+        methods: Sequence[str] | None,
+        y_labels: Mapping[str, str],
+        options: dict[str, Any],
+    ) -> Figure:
+        if unknown := set(methods or ()) - set(self.methods):
+            raise ValueError(f"the race has no method {unknown.pop()!r}, only {self.methods}")
+        rows = [row for row in table if row.method in (*(methods or self.methods), BOUND)]
+        y_labels = {**y_labels, **(options.pop("y_labels", None) or {})}
+        return plot(rows, metrics, x_label, title, y_labels=y_labels, **options)
 
     def __repr__(self) -> str:
         blocks = []
@@ -160,7 +192,9 @@ class Comparison(Mapping[str, Array]):
                     *(f"{'>' * t.lower_bound}{1000 * t.cpu_seconds:.1f} ms, {t.reached:.0%}" for t in row),
                 ]
             blocks.append(f"x = {x:g}\n" * (len(self.x) > 1) + text_grid(lines))
-        notes = ["The mean objective; then the median CPU time to each accuracy, and the share that arrived."]
+        notes = [
+            "The mean objective; then the median CPU time to each accuracy, and the share that reached it."
+        ]
         for method in self.methods:
             if (repaired := self.get(f"repaired/{method}", np.zeros(0))).any():
                 notes.append(

@@ -19,8 +19,12 @@ from afrelay.support.linalg import Array
 ACCURACIES = (1e-2, 1e-3, 1e-4)
 JUDGED = 1e-3  # the accuracy of the rule on speed. The others are only shown.
 POLISH = 1e-4  # the KKT residual of a polished optimum, which is then accurate to about 1e-7
-FIRST_POLISH = 1000  # by this work, runs get a provisional optimum, so that those that arrive can stop
+FIRST_POLISH = 1000  # by this work, runs get a provisional optimum, so that those that reach it can stop
 PROVISIONAL_WORK = 200  # of that polishing. A run that it leaves unfinished gets none, and goes on.
+
+
+def percent(accuracy: float) -> str:
+    return f"{100 * accuracy:g}%"
 
 
 def polish(
@@ -40,7 +44,7 @@ def within(scores: Array, optimum: Array, accuracy: float) -> Array:
 
 
 class TimeToAccuracy(NamedTuple):
-    """(B, accuracies). A run that did not arrive has the seconds and the work that it used."""
+    """(B, accuracies). A run that missed an accuracy has the seconds and the work that it used."""
 
     arrived: Array
     seconds: Array
@@ -123,7 +127,15 @@ def time_to_accuracy(monitor: Monitor, optimum: Array, accuracies: Sequence[floa
     return TimeToAccuracy(arrived, seconds, work)
 
 
+def score_after(monitor: Monitor, evaluations: Array) -> Array:
+    """(B, evaluations): each run's best score within these numbers of network evaluations."""
+    best = np.full((len(monitor.work), len(evaluations)), -np.inf)
+    for index, scores, _, done in monitor.improvements:
+        best[index] = np.where(done[:, None] <= evaluations, scores[:, None], best[index])
+    return best
+
+
 def charged_seconds(monitor: Monitor, arrived: Array, seconds: Array) -> Array:
-    """For the tables of means: a run that did not arrive pays for the whole budget, at the method's mean rate."""
+    """For the tables of means: a run that missed is charged the whole budget, at the method's mean rate."""
     rate = monitor.seconds.sum() / max(monitor.work.sum(), 1)
     return np.where(arrived, seconds, monitor.seconds + rate * np.maximum(monitor.max_work - monitor.work, 0))

@@ -1,19 +1,18 @@
 """The rule on speed, on made-up races with known answers."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
 
 from afrelay.experiments import Comparison, claims
 from afrelay.experiments.racing.comparison import take_turns
-from afrelay.experiments.racing.speed_claims import share_lower
+from afrelay.experiments.racing.speed_claims import mean_lower, share_lower
 
 POINTS = ["0 dB", "10 dB"]
-IN_TURN, JOINT = "the barrier with steps in turn", "the barrier with joint steps"
+BY_ITERATION = "partly: it turns on the iteration"
 
 
-def race(rivals, budget=np.inf, size=100, price=1.0):
+def race(rivals, budget=np.inf, size=100, price=1.0, single=None):
     """Each rival needs its factor (points, accuracies) times our work, on draws of very unequal difficulty."""
     difficulty = 100 * np.random.default_rng(0).lognormal(size=(size, 2, 1)) * np.ones(2)
     samples = {"accuracy": np.ones((size, 2, 1)) * [0.01, 0.001]}
@@ -22,6 +21,10 @@ def race(rivals, budget=np.inf, size=100, price=1.0):
         samples[f"arrived/{method}"], samples[f"sum_power/{method}"] = needed <= budget, np.ones((size, 2))
         samples[f"seconds/{method}"] = samples[f"work/{method}"] = np.minimum(needed, budget)
         samples[f"price/{method}"] = np.full((size, 2), price if method == "lldm-pwf" else 1.0)
+        if single:
+            samples[f"single_run_seconds/{method}"] = np.full(
+                (size, 2), single if method == "lldm-pwf" else 1.0
+            )
     return samples
 
 
@@ -32,12 +35,23 @@ def judged(samples, rivals=("barrier",)):
 @pytest.mark.parametrize(
     ("samples", "verdict", "evidence"),
     [
-        (race({"barrier": 1.01}), "reproduced", "100% of runs (100 to 100%): faster"),
-        (race({"barrier": 0.99}), "not reproduced", "0% of runs (0 to 0%): slower"),
-        (race({"barrier": 1}), "partly", "50% of runs (50 to 50%): no clear difference"),
-        (race({"barrier": [[2], [0.5]]}), "partly", "50% of runs"),
-        (race({"barrier": [0.5, 2]}), "reproduced", "faster; to 1%, 0%; by CPU time, 100%."),
-        (race({"barrier": 2}, price=3), "not reproduced", "slower; to 1%, 0%; by CPU time, 100%."),
+        (
+            race({"barrier": 1.01}),
+            "reproduced",
+            "100% of runs (100 to 100%), faster; the mean differs by -1%",
+        ),
+        (race({"barrier": 0.99}), "not reproduced", "0% of runs (0 to 0%), slower; the mean differs by +1%"),
+        (race({"barrier": 1}), "partly", "50% of runs (50 to 50%), no clear difference"),
+        (race({"barrier": [[2], [0.5]]}), "partly: it turns on the statistic", "50% of runs"),
+        (race({"barrier": [0.5, 2]}), "reproduced", "faster; to 1%, 0% and +100%."),
+        (race({"barrier": 2}, price=3), "not reproduced", "in batches: ahead in 0%"),
+        (race({"barrier": 2}, single=1.9), "reproduced", "in single runs: ahead in 100%"),
+        (race({"barrier": 2}, single=3), "partly: it turns on the timing", "in single runs: ahead in 0%"),
+        (
+            race({"barrier": 2}, price=3, single=1),
+            "partly: it turns on the timing",
+            "in batches: ahead in 0%",
+        ),
         (race({"barrier": 2}, budget=0), "partly", "50% of runs"),
         (race({"barrier": 2}, size=29), "too small to judge", "29 realization"),
         (race({"barrier": 2}, size=1), "too small to judge", "1 realization"),
@@ -53,9 +67,9 @@ def test_one_rival(samples, verdict, evidence):
     ("ga", "in_turn", "joint", "verdict"),
     [
         (2, 2, 2, "reproduced"),
-        (2, 0.5, 2, f"partly: fails against {IN_TURN}, and holds against {JOINT}"),
-        (2, 2, 0.5, f"partly: holds against {IN_TURN}, and fails against {JOINT}"),
-        (2, 0.5, 1, f"partly: fails against {IN_TURN}, and is unclear against {JOINT}"),
+        (2, 0.5, 2, "partly: it turns on the barrier"),
+        (2, 2, 0.5, "partly: it turns on the barrier"),
+        (2, 0.5, 1, "partly: it turns on the barrier"),
         (1, 2, 2, "partly"),
         (2, 0.5, 0.5, "not reproduced"),
         (0.5, 2, 2, "not reproduced"),
@@ -77,8 +91,8 @@ def with_restarts(warm, restarting):
         (2, 2, "reproduced"),
         (0.5, 0.5, "not reproduced"),
         (1, 1, "partly"),
-        (0.5, 2, "partly: with the warm search, not reproduced; with the restarting search, reproduced"),
-        (2, 1, "partly: with the warm search, reproduced; with the restarting search, partly"),
+        (0.5, 2, "partly: it turns on the line search"),
+        (2, 1, "partly: it turns on the line search"),
     ],
 )
 def test_a_claim_is_judged_once_with_each_line_search(warm, restarting, verdict):
@@ -87,25 +101,47 @@ def test_a_claim_is_judged_once_with_each_line_search(warm, restarting, verdict)
     assert f"Restarting search: {judged(race({'barrier': restarting})).evidence}" in claim.evidence
 
 
-def test_each_line_search_has_its_own_prices():
-    warm, dear = race({"barrier": 2}), race({"barrier": 2}, price=3)
-    assert judged(with_restarts(warm, dear)).verdict.endswith("restarting search, not reproduced")
+def test_each_line_search_has_its_own_times():
+    warm, slow = race({"barrier": 2}), race({"barrier": 2}, price=3, single=1)
+    assert judged(with_restarts(warm, slow)).verdict == "partly: it turns on the line search and the timing"
     assert judged(warm | {"price/barrier+restart": np.ones(100)}) == judged(warm)
-    unpriced = {key: values for key, values in warm.items() if not key.startswith("price")}
-    assert judged(with_restarts(dear, unpriced)).verdict.endswith("restarting search, reproduced")
 
 
-def test_the_plot_gives_each_line_search_a_column():
-    samples = with_restarts(race({"barrier": 2}), race({"barrier": 5}))
-    figure = Comparison(samples).plot()
-    warm, restarting = (axes.lines[1].get_ydata() for axes in figure.axes[1:3])
-    assert restarting == pytest.approx(2.5 * warm)
-    assert len(figure.legends[0].texts) == 2
-    plt.close(figure)
+def test_the_restarting_search_alone_is_judged_and_named():
+    claim = judged(with_restarts({"accuracy": race({})["accuracy"]}, race({"barrier": 2})))
+    assert (claim.verdict, claim.evidence[:18]) == ("reproduced", "Restarting search:")
 
 
-def test_a_run_that_never_arrives_loses_however_little_it_used():
-    samples = race({"barrier": 10})
+@pytest.mark.parametrize(("ran", "missing"), [("barrier", "LLDM with GA"), ("lldm-ga", "the barrier")])
+def test_a_claim_whose_methods_did_not_run_is_not_judged(ran, missing):
+    claim = judged(race({ran: 2}), ["lldm-ga", "barrier"])
+    assert (claim.verdict, missing in claim.evidence) == ("not judged", True)
+
+
+def test_a_few_runs_that_miss_can_lose_the_mean_since_they_are_charged_the_whole_budget():
+    samples = race({"barrier": 2})
+    samples["arrived/lldm-pwf"][:20] = False  # they gave up early, after using little
+    assert judged(samples).verdict == "reproduced"
+    claim = judged(samples | {"budget": np.full((100, 2, 1), 5000)})
+    assert claim.verdict == "partly: it turns on the statistic"
+    assert "ahead in 80% of runs" in claim.evidence
+
+
+def test_the_mean_is_judged_by_a_paired_t_test_over_draws():
+    generator = np.random.default_rng(7)
+    theirs = generator.lognormal(size=(40, 5))
+    signs = []
+    for shift in -0.1, -0.01, 0.1:
+        ours = theirs + shift + 0.2 * generator.normal(size=(40, 1))
+        low, high = stats.ttest_rel(ours.mean(1), theirs.mean(1)).confidence_interval() / theirs.mean()
+        signs.append((lead := mean_lower(ours, theirs)).sign)
+        assert lead.interval == f"{100 * low:+.0f} to {high:+.0%}"
+        assert lead.sign == int(high < 0) - int(low > 0)
+    assert signs == [1, 0, -1]
+
+
+def test_a_run_that_misses_loses_however_little_it_used():
+    samples = race({"barrier": 10}) | {"budget": np.full((100, 2, 1), 10**6)}
     samples["arrived/lldm-pwf"][:] = False
     assert judged(samples).verdict == "not reproduced"
 
@@ -121,7 +157,7 @@ def test_the_interval_is_over_draws_and_not_over_runs():
     wins = np.arange(100) < 58
     low, high = stats.ttest_1samp(wins, 0.5).confidence_interval()
     lead = share_lower(np.zeros((100, 5)), np.where(wins, 1, -1)[:, None] * np.ones(5))
-    assert lead == (0, f"58% of runs ({100 * low:.0f} to {high:.0%})")
+    assert lead == (0, "58%", f"{100 * low:.0f} to {high:.0%}")
     assert stats.binomtest(5 * 58, 500).pvalue < 0.05
 
 
@@ -147,7 +183,7 @@ def test_iterations_count_to_each_run_s_own_optimum():
 
 @pytest.mark.parametrize(
     ("at_200", "at_last", "verdict"),
-    [(1, 1, "reproduced"), (1, 0, "partly"), (-1, 1, "partly"), (-1, -1, "not reproduced")],
+    [(1, 1, "reproduced"), (1, 0, BY_ITERATION), (-1, 1, BY_ITERATION), (-1, -1, "not reproduced")],
 )
 def test_error_and_objective_are_judged_at_iteration_200_and_the_last(at_200, at_last, verdict):
     lead, theirs = np.zeros((40, 301)), np.full((40, 301), 5.0)
@@ -158,17 +194,7 @@ def test_error_and_objective_are_judged_at_iteration_200_and_the_last(at_200, at
     assert claims.converges_faster("", samples, "pwf", ["ga"]).verdict == verdict
 
 
-def test_the_plot_shows_the_median_cost_and_the_share_that_never_arrives():
-    samples = race({"barrier": [[2], [20]]}, budget=500, price=3)
-    figure = Comparison(samples).plot()
-    _, cost, never = figure.axes
-    assert cost.lines[0].get_ydata() == pytest.approx(3 * np.median(samples["work/lldm-pwf"][..., 1], 0))
-    assert np.isinf(cost.lines[1].get_ydata()).tolist() == [False, True]
-    assert never.lines[1].get_ydata() == pytest.approx(1 - samples["arrived/barrier"][..., 1].mean(0))
-    plt.close(figure)
-
-
-def test_a_median_that_runs_which_never_arrive_may_hide_is_a_lower_bound():
+def test_a_median_that_runs_which_miss_may_hide_is_a_lower_bound():
     timings = Comparison(race({"barrier": 10}, budget=400)).timings
     assert {(row.method, row.lower_bound) for row in timings} == {("lldm-pwf", False), ("barrier", True)}
 
