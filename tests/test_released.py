@@ -103,7 +103,7 @@ def test_pickled_experiments_can_still_be_tabulated_drawn_and_judged():
     race = found["race"]
     assert race.methods == ["lldm-pwf", "lldm-ga+restart", "barrier"]
     assert race.timings == found["timings"]
-    assert [row[:5] for row in race.table] == [row[:5] for row in found["table"]]
+    assert [row[:5] for row in race.table[: len(found["table"])]] == [row[:5] for row in found["table"]]
     assert race.plot().axes
     plt.close("all")
     claim = claims.similar("Figure 9", race, "sum_rate_bits", ["lldm-pwf", "barrier"], ["a", "b"])

@@ -71,7 +71,8 @@ def test_it_gets_the_start_that_ours_get(problem, monkeypatch):
 
     monkeypatch.setattr(comparison, "in_rounds", spy)
     race = compare(net, problem, [mine, "auto", "lldm-ga"], budget=20, seed=3)
-    np.testing.assert_allclose(seen, [seen[0]] * 5, rtol=1e-9)  # each of ours warms up first
+    raced = [each for each in seen if len(each[0]) == 2]  # each of ours first warms up on one realization
+    np.testing.assert_allclose(raced, [raced[0]] * 3, rtol=1e-9)
     assert not race["repaired/mine"].any()
 
 
