@@ -72,7 +72,7 @@ def cheapest_directions(
     A unit of power costs `least` more than it does at the prices. A cost that is not diagonal keeps all directions.
     """
     costs, shape = problem.model.costs[0], padding(problem.model.topology.tx).shape
-    if costs.dense:
+    if not costs.is_diagonal:
         return np.broadcast_to(identity(shape[1]), (len(prices), *shape, shape[1]))
     cost = np.maximum(costs.diagonals.priced(prices), 0).reshape(-1, *shape, 1) * scale**2 + least
     return source_basis(problem.network, lambda directions: directions * ratio(scale, cost))

@@ -33,7 +33,7 @@ def _target_slopes(problem: BatchedProblem, point: Point, weights: Array, prices
 
 def _opened(costs: LayerCosts, blocks: Blocks, own: Array, others: Array, shape: tuple[int, ...]) -> Array:
     """The projection on what the costs marked in `own` (B, costs) forbid, and those in `others` do not."""
-    if not costs.dense:
+    if costs.is_diagonal:
         opened: Array = (costs.diagonals.priced(own) > 0) & (costs.diagonals.priced(others) == 0)
         return opened.reshape(-1, *shape, 1)
     both, rest = (blocks.stacked(costs.priced(which, shape)) for which in (own + others, others))
@@ -42,7 +42,7 @@ def _opened(costs: LayerCosts, blocks: Blocks, own: Array, others: Array, shape:
 
 def _unit_beams(costs: LayerCosts, own: Array, opened: Array) -> Array:
     """(B, L, t, m): a basis of what is `opened` at the sources, in which the cost marked in `own` is the identity."""
-    if not costs.dense:
+    if costs.is_diagonal:
         cost = costs.diagonals.priced(own).reshape(opened.shape) * opened
         return np.sqrt(ratio(1.0, cost)) * identity(cost.shape[2])[:, opened.any((0, 1, 3))]
     cost = costs.priced(own, opened.shape[1:-1])

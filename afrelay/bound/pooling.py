@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from afrelay.model.batch import Realizations
-from afrelay.model.costs import Diagonals
+from afrelay.model.blocks import Blocks
+from afrelay.model.costs import LayerCosts, layer_costs
 from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
 from afrelay.model.quantities import Cost, as_matrix
-from afrelay.support.linalg import Array, diagonal, diagonal_matrix, whitener
+from afrelay.support.linalg import Array, diagonal, whitener
 
 MOST_CORRELATED = 256  # antennas at one end. A correlation of more takes minutes and gigabytes
 ROUNDING_PER_ROW = 8 * np.finfo(float).eps  # of a Cholesky factorization, as a share of the diagonal
@@ -44,8 +45,7 @@ class PooledHop(NamedTuple):
     """One hop, and the N costs of sending over it."""
 
     channel: Array  # (B, rx, tx), whitened by its noise
-    diagonals: Diagonals  # the costs that are diagonal here
-    dense: list[tuple[int, Array]]  # the others (B, tx, tx), by number
+    costs: LayerCosts
 
 
 class PooledLink(NamedTuple):
@@ -71,19 +71,16 @@ def _whitened(channel: Array, noise: Array, rows: Realizations) -> Array:
     return np.asarray(np.linalg.qr(white, mode="r")) if white.shape[1] > white.shape[2] else white
 
 
-def _hop(channel: Array, costs: list[list[Array]], rows: Realizations) -> PooledHop:
-    """`costs[n]` lists cost n's entry for each of the nodes that are pooled."""
-    table, dense = np.zeros((len(costs), channel.shape[-1])), []
-    for n, entries in enumerate(costs):
-        if all(entry.ndim == 1 for entry in entries):
-            table[n] = np.concatenate(entries)
-            continue
-        matrix, start = diagonal_matrix(np.zeros(channel.shape[::2], complex)), 0
-        for entry in entries:
-            node = slice(start, start := start + entry.shape[-1])
-            matrix[:, node, node] = rows.pick(as_matrix(entry), 2)
-        dense.append((n, matrix))
-    return PooledHop(channel, Diagonals(table), dense)
+def _pooled_cost(entries: list[Array]) -> Array:
+    """One diagonal, or block-diagonal matrices, from a cost's entry for each of the nodes that are pooled."""
+    if all(entry.ndim == 1 for entry in entries):
+        return np.concatenate(entries)
+    size, start = sum(entry.shape[-1] for entry in entries), 0
+    matrix = np.zeros((*np.broadcast_shapes(*(entry.shape[:-2] for entry in entries)), size, size), complex)
+    for entry in entries:
+        node = slice(start, start := start + entry.shape[-1])
+        matrix[..., node, node] = as_matrix(entry)
+    return matrix
 
 
 def pooled(net: Network, costs: list[Cost], rows: Realizations) -> PooledLink:
@@ -99,8 +96,11 @@ def pooled(net: Network, costs: list[Cost], rows: Realizations) -> PooledLink:
         for l in receivers
     ]
     white = [_whitened(channel, noise, rows) for channel, noise in zip(channels, relay_noise, strict=False)]
-    layers = [[[entries[l] for l in senders] for entries in link_costs]]
+    layers = [[[_pooled_cost([entries[l] for l in senders])] for entries in link_costs]]
     layers += [[[entry] for entry in cluster] for cluster in zip(*relay_costs, strict=True)]
-    hops = [_hop(*hop, rows) for hop in zip([*white, np.concatenate(heard, axis=1)], layers, strict=True)]
+    hops = [
+        PooledHop(channel, layer_costs(layer, Blocks([channel.shape[-1]]), rows, sources=False))
+        for channel, layer in zip([*white, np.concatenate(heard, axis=1)], layers, strict=True)
+    ]
     ends = tuple(topology.tx[l] for l in senders), tuple(node.shape[1] for node in heard)
     return PooledLink(hops, *(end if len(end) > 1 and sum(end) <= MOST_CORRELATED else () for end in ends))

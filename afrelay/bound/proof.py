@@ -11,7 +11,7 @@ from afrelay.model.network import Network, topology_of
 from afrelay.model.quantities import Cost, Limit
 from afrelay.problems.problem import PowerProblem, checked, costs_of, problem_rows
 from afrelay.support import checks
-from afrelay.support.linalg import Array, diagonal, ratio
+from afrelay.support.linalg import Array, ratio
 
 MARGIN = 1e-9  # the share by which the bound is raised, for the rounding of its sums and of a design's rates
 
@@ -23,10 +23,7 @@ def _unbounded(link: PooledLink, prices: Array) -> Array:
 
 def _first_multipliers(link: PooledLink, budgets: Array) -> Array:
     """One nat for each budget. If a budget is zero or too small for that, its cost gets the size of the others."""
-    traces = np.tile(sum(hop.diagonals.traces for hop in link.hops), (len(budgets), 1))
-    for hop in link.hops:
-        for n, matrix in hop.dense:
-            traces[:, n] += diagonal(matrix).real.sum(-1)
+    traces = np.sum([hop.costs.traces(len(budgets)) for hop in link.hops], axis=0)
     even = ratio(np.where(traces[:, -1:] > 0, traces[:, -1:], 1), traces, otherwise=1)
     prices = np.column_stack([ratio(1, budgets), even[:, -1]])
     prices = np.where(prices > 0, prices, ratio((prices * traces).max(-1, keepdims=True), traces))

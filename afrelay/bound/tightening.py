@@ -11,7 +11,7 @@ import numpy as np
 
 from afrelay.bound.modes import best_modes
 from afrelay.bound.pooling import PooledHop, PooledLink, safe_whitener
-from afrelay.support.linalg import Array, adjoint, cholesky, diagonal_matrix, gram, inner, inverse, svd
+from afrelay.support.linalg import Array, adjoint, cholesky, gram, inner, inverse, svd
 
 SINGULAR_VALUE_MARGIN = 1e-12  # times the largest is added to each, which is more than rounding takes away
 INDEPENDENT_SHARE = 1e-6  # of each node's noise or cost stays uncorrelated, so that the whole is definite
@@ -47,23 +47,19 @@ class Pricing:
     """Whitens a hop by its cost Ŵ = Σₙ λₙ Ŵₙ at the prices λ (B, N)."""
 
     def __init__(self, hop: PooledHop, prices: Array) -> None:
-        self.hop, self.diagonal = hop, hop.diagonals.priced(prices)
-        if hop.dense:
-            dense = sum(prices[:, n, None, None] * matrix for n, matrix in hop.dense)
-            self.whiten = safe_whitener(diagonal_matrix(self.diagonal) + dense)
-            self.channel = hop.channel @ adjoint(self.whiten)
-        else:
+        self.costs = hop.costs
+        if hop.costs.is_diagonal:
+            self.diagonal = hop.costs.diagonals.priced(prices)
             self.channel = hop.channel / np.sqrt(self.diagonal[:, None])
+        else:
+            self.whiten = safe_whitener(hop.costs.priced(prices, hop.channel.shape[-1:]))
+            self.channel = hop.channel @ adjoint(self.whiten)
 
     def spent(self, before: Array, back: Array) -> Array:
         """(B, N): how fast the bound falls with each price. Both arguments are Y, unless a `Correlation` follows."""
-        if not self.hop.dense:
-            return np.asarray(self.hop.diagonals.spent(inner(back, before) / self.diagonal))
-        sent = _through_cholesky(self.whiten, before @ adjoint(back))
-        spent: Array = self.hop.diagonals.spent(sent.diagonal(0, 1, 2).real)
-        for n, matrix in self.hop.dense:
-            spent[:, n] = inner(matrix, sent).sum(-1)
-        return spent
+        if self.costs.is_diagonal:
+            return self.costs.spent_uncorrelated(inner(back, before) / self.diagonal)
+        return self.costs.spent_by_covariance(_through_cholesky(self.whiten, before @ adjoint(back)))
 
 
 def first_variables(link: PooledLink, multipliers: Array) -> Array:

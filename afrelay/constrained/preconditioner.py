@@ -60,7 +60,7 @@ def layer_preconditioner(
 
     It is zero where a cost with a `zero_budget` (B, costs) counts, and off the `usable` antennas (B, …, n).
     """
-    if not costs.dense:
+    if costs.is_diagonal:
         root = np.sqrt(costs.diagonals.priced(prices) * (costs.diagonals.priced(zero_budget) == 0))
         root = (root.reshape(usable.shape) * usable)[..., None]
         return Preconditioner(ratio(1.0, root), root, blocks)

@@ -36,7 +36,7 @@ def onto_limits(problem: BatchedProblem, point: Point, binding: Array | bool = T
             for values in (rooms, np.where(binding, rooms, np.inf))
         )
         point = scale_layer(point, layer, np.where(np.isfinite(binding_room), room, np.minimum(room, 1)))
-        if layer_costs.dense:  # relays that cancelled at a third party may no longer do so
+        if not layer_costs.is_diagonal:  # relays that cancelled at a third party may no longer do so
             room = ratio(allowed[layer], model.spent_by_layer(point)[layer, :, limits] * counted, otherwise=1)
             point = scale_layer(point, layer, np.minimum(room.min(1, keepdims=True), 1))
     return point

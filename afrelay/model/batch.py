@@ -78,6 +78,12 @@ def join(trees: Sequence[Tree]) -> Tree:
     return each(lambda *arrays: np.concatenate(arrays), *trees)
 
 
+def join_matrices(matrices: Sequence[Array], axis: int) -> Array:
+    """`concatenate`, for matrices whose batch axes broadcast."""
+    batch = np.broadcast_shapes(*{matrix.shape[:-2] for matrix in matrices})
+    return np.concatenate([np.broadcast_to(m, batch + m.shape[-2:]) for m in matrices], axis)
+
+
 Selector = Callable[[Array, int], Array]
 
 

@@ -9,17 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from afrelay.model.batch import join_matrices
 from afrelay.model.blocks import SMALL
 from afrelay.model.network import Network, noise_entries, topology_of
 from afrelay.model.quantities import Noise
 from afrelay.model.stack import BatchedNetwork
 from afrelay.support.linalg import Array, adjoint, inverse, svd
-
-
-def _joined(matrices: list[Array], axis: int) -> Array:
-    """`concatenate`, for matrices whose batch axes broadcast."""
-    batch = np.broadcast_shapes(*(matrix.shape[:-2] for matrix in matrices))
-    return np.concatenate([np.broadcast_to(m, batch + m.shape[-2:]) for m in matrices], axis)
 
 
 def _destination_basis(channel: Array, noises: list[Array]) -> Array | None:
@@ -28,7 +23,7 @@ def _destination_basis(channel: Array, noises: list[Array]) -> Array | None:
     if not kinds or channel.shape[-2] <= max(SMALL, len(kinds) * channel.shape[-1]):
         return None
     filters = [channel / noise[:, None] if noise.ndim == 1 else inverse(noise) @ channel for noise in kinds]
-    return np.linalg.qr(_joined(filters, axis=-1)).Q
+    return np.linalg.qr(join_matrices(filters, axis=-1)).Q
 
 
 def with_narrow_destinations(net: Network) -> Network:
@@ -36,7 +31,9 @@ def with_narrow_destinations(net: Network) -> Network:
     topology = topology_of(net)
     if max(topology.rx) <= SMALL:
         return net
-    arriving = net.channels[-1] if net.direct is None else _joined([net.channels[-1], net.direct], axis=-1)
+    arriving = (
+        net.channels[-1] if net.direct is None else join_matrices([net.channels[-1], net.direct], axis=-1)
+    )
     noises, parts = noise_entries(net)[0].copy(), []
     for destination, antennas in enumerate(topology.nodes(-1)):
         links = [l for l, ends in enumerate(net.links) if ends[1] == destination]
@@ -47,7 +44,7 @@ def with_narrow_destinations(net: Network) -> Network:
                 colored = noises[l][:, None] * basis if noises[l].ndim == 1 else noises[l] @ basis
                 noises[l] = adjoint(basis) @ colored
         parts.append(channel)
-    last, direct = np.split(_joined(parts, axis=-2), [topology.sizes[-2]], axis=-1)
+    last, direct = np.split(join_matrices(parts, axis=-2), [topology.sizes[-2]], axis=-1)
     antennas_left = [*net.antennas[:-1], [part.shape[-2] for part in parts]]
     noise, channels = Noise(noises, net.noise.relays), [*net.channels[:-1], last]
     return Network(channels, antennas_left, net.links, net.coupling, noise, direct if direct.size else None)

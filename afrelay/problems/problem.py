@@ -13,6 +13,7 @@ from afrelay.model.quantities import Cost, Limit
 from afrelay.support import checks
 from afrelay.support.linalg import Array, inner
 
+MAX_LIMITS = 10_000  # more than the largest network has transmitting antennas
 RESULT_COPIES = 3  # the fewest that are held at once, while a result is assembled from its chunks
 OTHER_BYTES = 200  # of one realization's result, besides its design
 
@@ -116,6 +117,8 @@ AnyProblem = TypeVar("AnyProblem", bound=Problem)
 def _limits(limits: Any) -> list[Limit]:
     limits = [] if limits is None else [limits] if isinstance(limits, Limit) else limits
     limits = checks.sequence(limits, "limits", "a Limit for each constraint")
+    if len(limits) > MAX_LIMITS:
+        raise ValueError(f"a problem may have at most {MAX_LIMITS:,} limits, found {len(limits):,}")
     return [checks.instance(limit, Limit, f"limits[{n}]") for n, limit in enumerate(limits)]
 
 
