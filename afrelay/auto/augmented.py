@@ -20,6 +20,7 @@ from afrelay.support.linalg import Array, inner, ratio
 
 FIRST_PENALTY, MAX_PENALTY = 4.0, 1e4  # of a constraint, as multiples of its elasticity
 LEAST_SHARE = 0.1  # of its guessed elasticity, which a constraint keeps in its penalty while it is slack
+MANY_CONSTRAINTS = 9  # past this many that share grows with their number, since only a few may bind
 SLOW = 0.5  # a constraint is slow if an update leaves this much of its error,
 NOTABLE = 0.3  # and its penalty then doubles if that is this much of the largest error
 MAX_ELASTICITY = 1e5  # an elasticity at which targets look infeasible
@@ -46,7 +47,8 @@ class Duals(NamedTuple):
     def penalties(self) -> Array:
         """ρ. A constraint that matters little is held lightly, which keeps the problem well conditioned."""
         total = np.maximum(self.elasticities.sum(-1, keepdims=True), LEAST_TOTAL)
-        return self.penalty_factor * (self.elasticities + LEAST_SHARE * total * self.guess + TINY_ELASTICITY)
+        share = LEAST_SHARE * max(self.guess.shape[1] / MANY_CONSTRAINTS, 1)
+        return self.penalty_factor * (self.elasticities + share * total * self.guess + TINY_ELASTICITY)
 
     @staticmethod
     def distance(shift: Array, penalties: Array) -> Array:
@@ -102,6 +104,8 @@ class Merit(NamedTuple):
 
     An objective that may be negative has no logarithm. Its gain over `origin` is counted in the `unit` that it had
     there, and that gain g enters as log(1 + g) if it is positive. For a sum of rates this is the logarithm again.
+
+    A tight limit's small penalty could not hold a logarithm, so past its budget its c is 2 (√(spent / budget) − 1).
     """
 
     problem: BatchedProblem
@@ -109,12 +113,15 @@ class Merit(NamedTuple):
     origin: Array
     unit: Array
     rounding: Array  # a rise that may be rounding alone
+    tight: Array  # (B, N): the limits of tight.py
 
     @classmethod
     def around(cls, problem: BatchedProblem, scaling: Scaling, forward: ForwardPass) -> "Merit":
         """For a run from this point. Differences that give slopes to within e have values to about e^(3/2)."""
         rounding = ROUNDING + np.minimum(problem.slope_error(forward), WORST_SLOPES) ** 1.5
-        return cls(problem, scaling, problem.evaluate(forward)[0], problem.unit(forward), rounding)
+        return cls(
+            problem, scaling, problem.evaluate(forward)[0], problem.unit(forward), rounding, problem.tight
+        )
 
     def _gain(self, objective: Array) -> tuple[Array, Array]:
         """The objective's term, of which more is better, and the change of the objective that moves it by one."""
@@ -131,6 +138,9 @@ class Merit(NamedTuple):
         forward = forward_at(problem, self.scaling, variables)
         objective, values, excess = excesses(problem, forward)
         gain, unit = self._gain(objective)
+        if np.count_nonzero(self.tight):
+            amplitude = np.exp(np.maximum(excess, 0) * self.tight / 2)
+            excess, values = np.where(amplitude > 1, 2 * (amplitude - 1), excess), values / amplitude
         if problem.definition.proportional:
             moves = (problem.senses < 0) & (problem.bounds > 0)
             rise = _best_rise((elasticities + penalties * excess) * moves, penalties * moves)

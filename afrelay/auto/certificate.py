@@ -11,7 +11,7 @@ from afrelay.constrained.repair import onto_constraints
 from afrelay.model.batch import choose
 from afrelay.model.signal_model import ForwardPass
 from afrelay.model.stack import Point
-from afrelay.support.linalg import Array, gram, inner, inverse, ratio
+from afrelay.support.linalg import Array, diagonal_matrix, gram, inner, inverse, ratio, row_power
 
 PROJECTION_STEPS = 4
 RIDGE = 1e-10  # keeps J Jᵀ invertible where limits repeat each other
@@ -37,20 +37,27 @@ def scaled_variables(problem: BatchedProblem, point: Point) -> tuple[Scaling, Ar
 def _projected(problem: BatchedProblem, scaling: Scaling, variables: Array, binding: Array) -> Point:
     """The nearest design that just meets each binding or broken constraint: Newton steps −Jᵀ (J Jᵀ)⁻¹ c.
 
-    Limits and targets together need this, since powers alone may be too few to meet them all.
+    Limits and targets together need this, since powers alone may be too few to meet them all. So does a tight limit,
+    which is not worth a change of its whole node's power.
     """
     forward = forward_at(problem, scaling, variables)
     _, values, excess = excesses(problem, forward)
     held, zero = (binding | (excess > 0)) & (problem.bounds > 0), np.zeros(len(variables))
-    jacobian = np.zeros((*held.shape, variables.shape[1] + 1))
-    for n in np.flatnonzero(held.any(0)):
-        terms = problem.weights_and_prices(forward, zero, -1 / values * (np.arange(held.shape[1]) == n))
-        jacobian[:, n, :-1] = scaled_gradient(scaling, forward, *terms)
-    jacobian[..., -1] = problem.definition.proportional * (problem.senses < 0)  # log t may move too
+    # No more constraints can be met than there are variables, so the slackest are left out.
+    count = min(held.sum(-1).max(), variables.shape[1])
+    chosen = np.argsort(np.where(held, -excess, np.inf))[:, :count]
+    held, jacobian = np.take_along_axis(held, chosen, 1), np.zeros((*chosen.shape, variables.shape[1] + 1))
+    for row, n in enumerate(chosen.T):
+        terms = problem.weights_and_prices(
+            forward, zero, -1 / values * (np.arange(values.shape[1]) == n[:, None])
+        )
+        jacobian[:, row, :-1] = scaled_gradient(scaling, forward, *terms)
+    jacobian[..., -1] = problem.definition.proportional * (chosen >= problem.limits)  # log t may move too
     jacobian[~held] = 0
-    solver = inverse(gram(jacobian) + RIDGE * np.eye(held.shape[1]))
+    solver = inverse(gram(jacobian) + diagonal_matrix(RIDGE * np.maximum(row_power(jacobian), 1)))
     for _ in range(PROJECTION_STEPS):
-        variables = variables - np.vecmat(np.matvec(solver, np.where(held, excess, 0)), jacobian[..., :-1])
+        error = np.where(held, np.take_along_axis(excess, chosen, 1), 0)
+        variables = variables - np.vecmat(np.matvec(solver, error), jacobian[..., :-1])
         forward = forward_at(problem, scaling, variables)
         excess = excesses(problem, forward)[2]
     return forward.point
@@ -62,10 +69,14 @@ def certify(problem: BatchedProblem, point: Point, elasticities: Array, toleranc
     Where the problem is badly conditioned, even that small move spoils the gradient. A point that is feasible and
     within the tolerance as it stands is then left there.
     """
-    if problem.limits and problem.has_targets:
-        exact = _projected(problem, *scaled_variables(problem, point), elasticities > 0)
-    else:
-        exact = onto_constraints(problem, point, elasticities > 0)
+    exact, binding, both = point, elasticities > 0, problem.limits and problem.has_targets
+    tight = problem.tight.any(-1)
+    if both or tight.any():
+        exact = choose(
+            tight | bool(both), _projected(problem, *scaled_variables(problem, point), binding), point
+        )
+    if not both:
+        exact = onto_constraints(problem, exact, binding & ~tight.reshape(-1, 1))
     exact = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)
     found = _measured(problem, exact, elasticities)
     spoiled = (found.residual > tolerance) & feasible(problem, ForwardPass(problem.model, point))

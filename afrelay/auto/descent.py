@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto.augmented import MAX_ELASTICITY, ROUNDING, Duals, Evaluation, Merit
+from afrelay.auto.augmented import MANY_CONSTRAINTS, MAX_ELASTICITY, ROUNDING, Duals, Evaluation, Merit
 from afrelay.auto.curvature import polite_metric
 from afrelay.auto.lbfgs import Memory
 from afrelay.auto.stopping import StoppingRule
@@ -30,7 +30,6 @@ LEAST_CONTRACTION, MOST_CONTRACTION = 0.5, 0.1  # the factors on a step that was
 # The multipliers
 PROGRESS = 0.3  # they are updated once the gradient has fallen to this share of its size at the last update
 NEARLY_STATIONARY = 1e-3  # and is under 1 plus this share of their own size
-MANY_CONSTRAINTS = 9  # past this many, small shifts count by their sum, or they would never be due
 
 MAX_NORM = 10.0  # of the variables; past it they need scaling anew
 MEMORY_STEP = 12  # pairs by which the memory grows when it is full, so that short runs stay cheap
@@ -118,6 +117,7 @@ class Descent(NamedTuple):
         """Where the gradient has fallen, and is smaller than the update would be.
 
         Large multipliers wait for a nearly stationary point, lest they run away from targets that can be met.
+        Many small shifts count by their sum, or they would never be due.
         """
         here, duals, due = self.here, self.duals, self.updated
         gradient_norm, shift = _norm(here.gradient), here.estimate - duals.elasticities

@@ -11,6 +11,7 @@ from afrelay.auto.descent import Descent, minimize
 from afrelay.auto.scaling import point_at
 from afrelay.auto.silent import activate_streams, disconnected
 from afrelay.auto.stopping import stopping_rule
+from afrelay.auto.tight import emphasis, near_limits
 from afrelay.constrained.batched import BatchedProblem, feasible
 from afrelay.constrained.monitor import Monitor, Outcome
 from afrelay.constrained.repair import onto_limits, score
@@ -107,6 +108,7 @@ class RunState(NamedTuple):
             Duals.first(none, stiffness),
             Findings.only(runs, converged=idle, infeasible=blocked),
         )
+        start = near_limits(problem, start)
         return copy(cls(start, duals, np.ones(runs, bool), stiffness, zero, zero, certified, findings))
 
     @property
@@ -116,11 +118,13 @@ class RunState(NamedTuple):
 
 
 def _certified(
-    merit: Merit, here: Evaluation, duals: Duals, elasticities: Array, tolerance: Array
+    merit: Merit, here: Evaluation, duals: Duals, forward: ForwardPass, elasticities: Array, tolerance: Array
 ) -> Certificate:
-    """The certificate of the point where a phase ended."""
-    problem = merit.problem
-    found = certify(problem, point_at(problem, merit.scaling, here.variables), elasticities, tolerance)
+    """The certificate of the point where a phase ended. With w², a tight limit's elasticity is resolved to a share."""
+    problem = merit.problem.emphasized(
+        emphasis(merit.problem, forward, elasticities, tolerance) ** 2, forward.spent[:, -1]
+    )
+    found = certify(problem, forward.point, elasticities, tolerance)
     if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again
         around, variables = scaled_variables(problem, problem.model.layout.unpack(found.vector))
         latest = duals._replace(elasticities=here.estimate)
@@ -147,7 +151,7 @@ def _after_phase(run: RunState, merit: Merit, here: Evaluation, duals: Duals) ->
 
     # 1. Certify, in the unit that the objective has by now.
     shrinkage = np.ones(runs) if problem.definition.positive else ratio(here.unit, problem.unit(forward))
-    found = _certified(merit, here, duals, here.estimate * shrinkage[:, None], tolerance)
+    found = _certified(merit, here, duals, forward, here.estimate * shrinkage[:, None], tolerance)
     slope_error = problem.slope_error(forward)
     residual = np.maximum(found.residual, slope_error)
     certified = choose(
@@ -238,10 +242,16 @@ class Runs:
         problem, run = take((self.problem, self.state), index)
         work_left = self.monitor.max_work - self.monitor.work[index]
         forward = problem.model.forward(run.vector)
+        factors = np.where(
+            run.needs_duals[:, None], 1, emphasis(problem, forward, run.duals.elasticities, run.tolerance)
+        )
+        problem = problem.emphasized(factors, forward.spent[:, -1])
         scaling, variables = scaled_variables(problem, forward.point)
         merit, guess = Merit.around(problem, scaling, forward), _guess_at_elasticities(problem, variables)
+        guess[:, : problem.limits] *= factors
+        tolerance = run.tolerance * np.sqrt(factors.min(-1, initial=1))
         duals = choose(run.needs_duals, Duals.first(guess, run.stiffness), run.duals._replace(guess=guess))
-        stopping = stopping_rule(number, run.tolerance, variables.shape[1], work_left - CERTIFICATE_WORK)
+        stopping = stopping_rule(number, tolerance, variables.shape[1], work_left - CERTIFICATE_WORK)
         ended = minimize(Descent.begin(merit, variables, duals, stopping), partial(self._observe, index))
         put(self.state, index, _after_phase(run, merit, *ended))
         self.monitor.charge(index, np.minimum(CERTIFICATE_WORK, work_left))

@@ -7,7 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from afrelay.auto.scaling import allowed_part
 from afrelay.auto.silent import SURE_SLOPE, cheapest_directions, link_views
+from afrelay.auto.tight import LEAST_EMPHASIS, emphasis
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Outcome
 from afrelay.constrained.preconditioner import NULL, forbidden
@@ -91,16 +93,36 @@ def _opening_slopes(problem: BatchedProblem, solve: Callable[[BatchedProblem], O
     return result
 
 
+def _as_good_as_zero(
+    problem: BatchedProblem, forward: ForwardPass, outcome: Outcome, tolerance: float
+) -> Array:
+    """(B, N): the tight limits whose elasticity is too small to resolve, and without whose signals no rate is lost."""
+    elasticities = ratio(outcome.multipliers * problem.bounds, problem.unit(forward)[:, None])[
+        :, : problem.limits
+    ]
+    small: Array = (
+        np.maximum(
+            emphasis(problem, forward, elasticities, tolerance), elasticities / (SURE_SLOPE * tolerance)
+        )
+        <= LEAST_EMPHASIS
+    )
+    if small.any():
+        without = ForwardPass(problem.model, allowed_part(problem.with_zero_budgets(small), forward.point))
+        harmless = np.abs(without.rates - forward.rates).sum(-1) < tolerance * forward.rates.sum(-1)
+        small &= (harmless & (outcome.status == Status.CONVERGED))[:, None]
+    return small
+
+
 def with_zero_bounds(
     problem: BatchedProblem, outcome: Outcome, tolerance: float, solve: Callable[[BatchedProblem], Outcome]
 ) -> Array:
-    """The outcome's multipliers, with those of zero bounds filled in."""
+    """The outcome's multipliers, with those of zero bounds filled in, and of bounds too small to be resolved."""
     multipliers, targets, limits = outcome.multipliers.copy(), problem.targets, problem.limits
     tiny = (targets <= TINY_TARGET * np.minimum(targets.max(-1, keepdims=True), 1)) & problem.has_targets
-    if problem.budgets.all() and not tiny.any():
-        return multipliers
-    forward, ones = problem.model.forward(outcome.vector), np.ones(len(multipliers))
-    weights, prices = problem.weights_and_prices(forward, ones, multipliers)
+    forward = problem.model.forward(outcome.vector)
+    unresolved = _as_good_as_zero(problem, forward, outcome, tolerance)
+    multipliers[:, :limits][unresolved], problem = 0, problem.with_zero_budgets(unresolved)
+    weights, prices = problem.weights_and_prices(forward, np.ones(len(multipliers)), multipliers)
     if tiny.any():
         own_weights = weights - multipliers[:, limits:]
         lacking = _target_slopes(problem, forward.point, weights, prices) - own_weights

@@ -70,7 +70,8 @@ def barrier(
     size = problem.evaluate(problem.model.forward(start))[0]
     objective = Barrier(problem, settings.barrier_gap * size / constraints)
     state, residual = first_state(objective, start), np.where(size > 0, 1.0, 0.0)
-    failed, stalled = ~np.isfinite(state.value), np.zeros(count, bool)
+    failed = ~(np.isfinite(state.value) & problem.budgets.all(-1))  # a budget may be lost in rounding
+    stalled = np.zeros(count, bool)
     multipliers = np.zeros(problem.bounds.shape)
     while len(active := monitor.running(~failed & (residual < tolerance), ~failed & ~stalled & (size > 0))):
         gap, before = constraints * objective.inverse_t[active], state.vector[active]

@@ -9,16 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.preconditioner import Preconditioner, layer_preconditioner
+from afrelay.constrained.level import near_targets, without_interference
+from afrelay.constrained.preconditioner import NULL, Preconditioner, layer_preconditioner
 from afrelay.model.batch import Realizations
 from afrelay.model.costs import cost_matrices
 from afrelay.model.network import Network, stack_of, topology_of
 from afrelay.model.signal_model import BOTH, ForwardPass, SignalModel
 from afrelay.model.stack import BatchedNetwork, padding
 from afrelay.primal.lagrangian import State
-from afrelay.primal.start import require_bounded
+from afrelay.primal.start import random_point, require_bounded
 from afrelay.problems.problem import Problem, costs_of
-from afrelay.support.linalg import Array, inner, ratio
+from afrelay.support.linalg import Array, inner, ratio, row_power
 
 JUST_ABOVE = 1e-7  # the least rates, relative to them: a utility such as log(rate − least) is finite there
 
@@ -33,6 +34,7 @@ class ProblemFields(NamedTuple):
     bounds: Array  # (B, N) or (B, N + L): the budgets δ, and then any targets I⁰
     limits: int  # N
     keeps_unwanted: bool = False  # whether the preconditioners let a link send that is not `wanted`
+    emphasis: Any = 1.0  # or (B, costs): factors on the `typical_prices`
 
 
 class BatchedProblem(ProblemFields):
@@ -72,6 +74,13 @@ class BatchedProblem(ProblemFields):
     def senses(self) -> Array:
         """For each constraint, 1 if its bound is from above, and −1 if from below."""
         return np.where(np.arange(self.bounds.shape[1]) < self.limits, 1.0, -1.0)
+
+    @property
+    def tight(self) -> Array:
+        """For each realization and constraint, whether it is a limit whose price is lowered by its `emphasis`."""
+        tight = np.zeros(self.bounds.shape, bool)
+        tight[:, : self.limits] = np.atleast_2d(self.emphasis)[:, : self.limits] < 1
+        return tight
 
     def wanted(self) -> Array:
         """(B, L): the links worth sending on."""
@@ -141,14 +150,29 @@ class BatchedProblem(ProblemFields):
         bounds = np.hstack([budgets, weights]) if definition.proportional else budgets
         return BatchedProblem(definition, self.network, self.model, weights, bounds, budgets.shape[1])
 
+    def with_zero_budgets(self, where: Array) -> "BatchedProblem":
+        """The same problem, with zero for these budgets (B, N)."""
+        return self._replace(bounds=np.hstack([self.budgets * ~where, self.bounds[:, self.limits :]]))
+
+    def traces(self) -> Array:
+        """(B, costs): Tr Ŵ over all layers."""
+        return np.sum([layer.traces(len(self.bounds)) for layer in self.model.costs], axis=0)
+
     def typical_prices(self) -> Array:
         """(B, costs): 1 / δ for each limit. A cost that is minimized counts as much as all of them together."""
         prices = ratio(1.0, self.budgets)
         if self.sign > 0 or not self.limits:
-            return self.for_each_cost(prices, float(self.sign < 0))
-        traces = np.sum([layer.traces(len(prices)) for layer in self.model.costs], axis=0)
+            return self.for_each_cost(prices, float(self.sign < 0)) * self.emphasis
+        traces = self.traces()
         own = ratio(inner(prices, traces[:, :-1]), traces[:, -1])
-        return self.for_each_cost(prices, np.where(own > 0, own, 1))
+        return self.for_each_cost(prices, np.where(own > 0, own, 1)) * self.emphasis
+
+    def emphasized(self, for_limits: Array | float, spent: Array | float) -> "BatchedProblem":
+        """With these factors on the limits' prices. That of a minimized cost falls to 1 over what is `spent` (B,)."""
+        own: Any = 1.0
+        if self.sign < 0 and self.limits:
+            own = 1 / np.fmax(self._replace(emphasis=1.0).typical_prices()[:, -1] * spent, 1)
+        return self._replace(emphasis=self.for_each_cost(for_limits * np.ones(self.budgets.shape), own))
 
     def unit(self, at: ForwardPass) -> Array:
         """(B,): the objective's size. If it may be negative, that is how much it moves with the rates and cost."""
@@ -156,6 +180,31 @@ class BatchedProblem(ProblemFields):
             return self.evaluate(at)[0]
         for_rates, for_cost = self._slopes(at.rates, at.spent[:, -1])
         return inner(np.abs(for_rates), at.rates) + np.abs(for_cost) * at.spent[:, -1]
+
+
+def _likely_cost(problem: BatchedProblem) -> Array:
+    """(B,): about what the targets cost, with no regard for the limits."""
+    model, runs = without_interference(problem.model), len(problem.bounds)
+    beams = random_point(model.topology, model.layout.streams, 0, 0, runs)
+    point = near_targets(model, beams, problem.targets, ratio(1.0, problem.traces()))
+    return np.asarray(model.spent_by_layer(point)[..., -1].sum(0))
+
+
+def _to_scale(problem: BatchedProblem) -> BatchedProblem:
+    """The problem with a fit price on any cost that it minimizes, and zero for each budget that is lost in rounding.
+
+    Only a cost that is not diagonal has such rounding. The tightest budgets hide the others, so this goes in rounds.
+    """
+    cost = _likely_cost(problem) if problem.sign < 0 and problem.limits else 0.0
+    problem = problem.emphasized(1.0, cost)
+    while not all(costs.is_diagonal for costs in problem.model.costs):
+        layers = zip(problem.model.costs, problem.preconditioners, strict=True)
+        terms = np.sum([costs.spent_uncorrelated(row_power(p.forward)) for costs, p in layers], axis=0)
+        lost = (problem.budgets > 0) & (problem.budgets < NULL * terms[:, : problem.limits])
+        if not lost.any():
+            break
+        problem = problem.with_zero_budgets(lost).emphasized(1.0, cost)
+    return problem
 
 
 def batch_problem(net: Network, problem: Problem, rows: Realizations, streams: int) -> BatchedProblem:
@@ -169,7 +218,8 @@ def batch_problem(net: Network, problem: Problem, rows: Realizations, streams: i
     bounds += [] if problem.min_rates is None else [rows.pick(problem.min_rates, 1)]
     weights = rows.pick(np.asarray(problem.weights) * np.ones(len(topology.links)), 1)
     model = SignalModel.build(network, costs, streams)
-    return BatchedProblem(problem, network, model, weights, np.concatenate(bounds, 1), len(problem.limits))
+    batched = BatchedProblem(problem, network, model, weights, np.concatenate(bounds, 1), len(problem.limits))
+    return _to_scale(batched)
 
 
 def measure(problem: BatchedProblem, at: ForwardPass | State) -> tuple[Array, Array]:

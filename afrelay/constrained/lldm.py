@@ -181,7 +181,10 @@ def lldm(
     unsolved = iterate(np.arange(count), np.full(count, np.inf))
     outer = OuterLoop.after(unsolved, RATE_FLOOR * forward.rates.sum(-1), settings.inner_rounds)
     first, rounds = np.ones(count, bool), np.zeros(count, int)
-    while len(active := monitor.running(outer.converged(tolerance), np.isfinite(monitor.score) | first)):
+    able = batched.budgets.all(-1)  # a budget may be lost in rounding
+    while len(
+        active := monitor.running(outer.converged(tolerance), able & (np.isfinite(monitor.score) | first))
+    ):
         norm = inner_round(algorithm.advance, problem, state, settings, monitor, active)  # step 1
         rounds[active] += 1
         ended = ~(norm > goal[active]) | (rounds[active] >= outer.rounds[active])
@@ -195,4 +198,5 @@ def lldm(
     status = statuses(count, Status.OUT_OF_WORK)
     status[outer.now.residual < tolerance] = Status.NOT_STATIONARY
     status[outer.converged(tolerance)] = Status.CONVERGED
+    status[~able] = Status.FAILED
     return Outcome(monitor.best, outer.now.multipliers, outer.now.residual, status)

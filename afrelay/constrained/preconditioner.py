@@ -9,6 +9,7 @@ from afrelay.model.costs import LayerCosts
 from afrelay.support.linalg import Array, adjoint, cholesky, diagonal, eigen, gram, inverse, ratio
 
 NULL = 1e-12  # a cost's eigenvalues below this share of its largest are zero
+RIDGE_PER_ROW = 4 * np.finfo(float).eps  # of the diagonal, lest rounding leave a sum of costs without a root
 
 
 class Preconditioner(NamedTuple):
@@ -47,7 +48,7 @@ def _inverse_root(cost: Array, zero_budgets: Array, usable: Array) -> Array:
     identity = np.eye(cost.shape[-1])
     free = usable @ (identity - forbidden(zero_budgets)) @ usable
     free = np.where(np.abs(diagonal(free))[..., None] > NULL, free, 0)
-    cost = free @ cost @ free
+    cost = free @ cost @ free * (1 + RIDGE_PER_ROW * len(identity) * identity)
     size = np.abs(cost).max((-1, -2), keepdims=True)
     root = adjoint(cholesky(cost + (identity - free) * np.where(size > 0, size, 1)))
     return np.stack([free @ inverse(root), root @ free])

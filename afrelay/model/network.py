@@ -211,10 +211,12 @@ def entries_of(net: Network, costs: Sequence[Cost] = (), full_matrices: bool = T
         and all(e.ndim == 1 for links, _ in fitted for e in links)
     ):
         total += len(net.links) * size * (len(costs) * topology.streams - size)
+    for links, clusters in fitted:  # a cost that is not diagonal has a root of at least one row
+        total += sum(entry.shape[-1] for entry in (*links, *clusters) if entry.ndim > 1)
     for blocks, *entries in zip(net._topology.blocks[1:], noise_entries(net)[1], *relays, strict=True):
         if blocks.width < blocks.size and not all(entry.ndim < 2 or blocks.holds(entry) for entry in entries):
             total += blocks.size**2
-    return total
+    return max(total, len(costs))
 
 
 def stack_of(net: Network, rows: Realizations) -> BatchedNetwork:
