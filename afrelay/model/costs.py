@@ -84,6 +84,15 @@ class LayerCosts(NamedTuple):
         """(B, N): Tr(Y Y† Ŵ) for each cost."""
         return self._spent(row_power(signal), lambda roots: row_power(roots @ signal))
 
+    def spent_by_link(self, signal: Array) -> Array:
+        """(B, L, N): each link's part of `spent`. A cluster is like one link."""
+        power = row_power(signal).reshape(len(signal), -1, signal.shape[-2])
+        spent: Array = np.einsum("nlt,blt->bln", self.diagonals.table.reshape(-1, *power.shape[1:]), power)
+        if not self.is_diagonal:
+            in_rows = row_power(self.roots @ signal).reshape(*power.shape[:2], -1)
+            spent[..., self.owners.numbers] = np.add.reduceat(in_rows, self.owners.starts, axis=-1)
+        return spent
+
     def spent_by_covariance(self, covariance: Array) -> Array:
         """(B, N): Tr(Σ Ŵ) for each cost."""
         return self._spent(diagonal(covariance).real, lambda roots: inner(roots, roots @ covariance))
