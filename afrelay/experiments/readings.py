@@ -10,6 +10,7 @@ from afrelay.experiments.racing.runs import Samples
 from afrelay.experiments.verdicts import NOT_JUDGED, Claim, claim_from, verdict_from
 from afrelay.plots.style import names
 from afrelay.primal.settings import SEARCHING, Method
+from afrelay.support.linalg import Array
 
 
 class Finding(NamedTuple):
@@ -43,9 +44,7 @@ class ClaimTest(NamedTuple):
 
         search, first = next(iter(found.items()))
         signs = np.stack(np.broadcast_arrays(*(finding.signs for finding in found.values())))
-        choices = ["the line search", *first.choices]
-        decisive = [choice for axis, choice in enumerate(choices) if np.ptp(signs, axis).any()]
-        verdict = verdict_from(signs.ravel().tolist()) + bool(decisive) * f": it turns on {_listed(decisive)}"
+        verdict = _verdict(signs, ["the line search", *first.choices])
         test, evidence = self.test + ", with each line search" * (len(found) > 1), first.evidence
         if "Restarting" in found:
             evidence = " ".join(f"{search} search: {finding.evidence}" for search, finding in found.items())
@@ -53,5 +52,12 @@ class ClaimTest(NamedTuple):
         return claim_from(self.source, self.claim, test, evidence, verdict, size)
 
 
-def _listed(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def _verdict(signs: Array, choices: Sequence[str]) -> str:
+    """The verdict. One that depends on the reading names each choice that changes the outcome."""
+    verdict = verdict_from(signs.ravel().tolist())
+    if not (decisive := [choice for axis, choice in enumerate(choices) if np.ptp(signs, axis).any()]):
+        return verdict
+    if signs.max() == 0:
+        return f"{verdict}: it fails under {(signs < 0).sum()} of {signs.size} readings, and holds under none"
+    *others, last = decisive
+    return f"{verdict}: it turns on {', '.join(others)}{' and ' * bool(others)}{last}"

@@ -1,6 +1,6 @@
 """Figures 3 to 8, and any other curves, drawn from their tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
@@ -65,14 +65,20 @@ def _use_log_scale(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def _is_twin(method: str, methods: Collection[str]) -> bool:
+    """Whether this is the restarting form of another of the methods. It then gets a thin line, and no band."""
+    name, restarts = Method.named(method)
+    return restarts and name in methods
+
+
 def _draw_curves(axes: Axes, rows: Sequence[Row], styles: Mapping[str, MethodStyle], log_y: bool) -> None:
     """A line for each method, with its band unless that would cover the upper bound.
 
     Markers are hollow and each is smaller than the one before, so that equal curves all show.
     """
     methods = list(dict.fromkeys(row.method for row in rows))
-    warm = [method for method in methods if not Method.named(method).restarts and method != BOUND]
-    sizes = dict(zip(warm, np.linspace(min(3 + 2 * len(warm), 9), 5, len(warm)), strict=True))
+    main = [method for method in methods if not _is_twin(method, methods) and method != BOUND]
+    sizes = dict(zip(main, np.linspace(min(3 + 2 * len(main), 9), 5, len(main)), strict=True))
     for number, method in enumerate(methods):
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
         look = (
@@ -85,23 +91,26 @@ def _draw_curves(axes: Axes, rows: Sequence[Row], styles: Mapping[str, MethodSty
         axes.plot(x, mean, **styles[method].line() | look, markeredgewidth=0.9)
         if log_y and not rows[0].metric.startswith("median_"):
             low = np.maximum(low, mean / 10)  # a mean's interval may reach zero, and a log axis cannot
-        if BOUND not in methods:
+        if BOUND not in methods and method in sizes and np.isfinite(low).any():
             axes.fill_between(x, low, high, color=styles[method].color, alpha=0.12, linewidth=0)
     if len(x) < 10:
         axes.set_xticks(x)
     if log_y and any(row.mean > 0 for row in rows):
         _use_log_scale(axes)
     elif rows[0].metric in SHARES:
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0 if axes.get_ylim()[1] > 0.05 else 1))
+
+
+def _failed(table: Sequence[Row]) -> set[str]:
+    return {row.method for row in table if row.metric == "failed" and row.mean > 0}
 
 
 def _mark_losses(axes: Axes, table: Sequence[Row], metric: str, styles: Mapping[str, MethodStyle]) -> None:
     """Say which means lack some realizations, and mark the mean times that are only lower bounds."""
-    rows, most = rows_for(table, metric), max(row.count for row in table)
-    failed, notes = {row.method for row in table if row.metric == "failed" and row.mean > 0}, []
+    rows, most, notes = rows_for(table, metric), max(row.count for row in table), []
     for method, style in styles.items():
         short = [row for row in rows if row.method == method and row.count < most]
-        if short and method not in failed:  # the legend names those that failed
+        if short and method not in _failed(table):  # the legend names those that failed
             lost = "not repairable" if metric.endswith(("sum_rate_bits", "sum_power")) else "not finite"
             places = f"at {short[0].x:g}" if len(short) == 1 else f"at {len(short)} points, up to"
             notes.append(f"{style.label} {places}: {most - min(row.count for row in short)} {lost}")
@@ -122,6 +131,21 @@ def _mark_losses(axes: Axes, table: Sequence[Row], metric: str, styles: Mapping[
             transform=above,
             label=label,
         )
+
+
+def _labelled_styles(
+    table: Sequence[Row], metrics: Sequence[str], labels: Mapping[str, str]
+) -> dict[str, MethodStyle]:
+    """Each method's line. One label serves all the twins, and a method that raised is called failed."""
+    styles = method_styles(row.method for metric in metrics for row in rows_for(table, metric))
+    for method, style in styles.items():
+        label = (
+            "Thin lines: with the restarting search"
+            if _is_twin(method, styles)
+            else labels.get(method, style.label)
+        )
+        styles[method] = style._replace(label=label + " (failed)" * (method in _failed(table)))
+    return styles
 
 
 def _add_legend(figure: Figure, realizations: int, has_medians: bool) -> None:
@@ -164,18 +188,14 @@ def plot(
     """
     metrics = as_list(metrics)
     table = [row for row in table if row.x > 0 or not log_x or row.metric not in metrics]
-    styles = method_styles(row.method for metric in metrics for row in rows_for(table, metric))
-    styles |= {m: styles[m]._replace(label=label) for m, label in (labels or {}).items() if m in styles}
-    for method in {row.method for row in table if row.metric == "failed" and row.mean > 0} & styles.keys():
-        styles[method] = styles[method]._replace(label=f"{styles[method].label} (failed)")
+    styles = _labelled_styles(table, metrics, labels or {})
     medians, stacked = (
         [metric.startswith("median_") for metric in metrics],
         width < NARROWEST_PANEL * len(metrics),
     )
     shape = (len(metrics), 1) if stacked else (1, len(metrics))
     with plot_style():
-        height = 0.8 + 0.1 * len(styles) * legend + 2.7 * shape[0]
-        figure, panels = plt.subplots(*shape, figsize=(width, height), squeeze=False)
+        figure, panels = plt.subplots(*shape, figsize=(width, 0.2 + 3 * shape[0]), squeeze=False)
         for axes, metric, median in zip(panels.flat, metrics, medians, strict=True):
             if log_x:
                 axes.set_xscale("log")
@@ -193,4 +213,6 @@ def plot(
         if legend:
             _add_legend(figure, max(row.count for row in table), any(medians))
         fit_to_width(figure)
+        for drawn in figure.legends:  # the panels keep their height, however many rows it has
+            figure.set_figheight(figure.get_figheight() + drawn.get_window_extent().height / figure.dpi)
     return figure

@@ -145,7 +145,8 @@ class Comparison(Mapping[str, Array]):
         for method, value in values.items():
             samples[f"gap/{method}"] = abs(value - best) / np.where(best > 0, best, 1)
             samples[f"evaluations/{method}"] = runs[method].charged(accuracy)
-        table = tabulate(samples, ["gap"], self.x) + tabulate(samples, ["evaluations"], self.x, median=True)
+        medians = tabulate(samples, ["evaluations"], self.x, median=True)
+        table = tabulate(samples, ["gap"], self.x) + [row._replace(low=np.nan) for row in medians]  # no band
         names = {
             "gap": "Gap to the best method in each draw",
             "median_evaluations": f"Network evaluations to reach {percent(accuracy)}",

@@ -44,7 +44,7 @@ def share_lower(ours: Array, theirs: Array) -> Lead:
 def mean_lower(ours: Array, theirs: Array) -> Lead:
     """The mean paired difference of runs (draws, points), as a share of their mean. Its interval is over draws."""
     change, low, high, _ = interval((ours - theirs).mean(1) / (theirs.mean() or 1))
-    return Lead(int(high < 0) - int(low > 0), f"{change:+.0%}", f"{100 * low:+.0f} to {high:+.0%}")
+    return Lead(int(high < 0) - int(low > 0), f"{change:+.0%}", f"{100 * max(low, -1):+.0f} to {high:+.0%}")
 
 
 def timings(runs: Sequence[Runs]) -> dict[str, list[float]]:

@@ -123,3 +123,10 @@ def test_nothing_is_clipped_at_the_width_of_a_column(race, resized, tmp_path):
 def test_saving_needs_no_claims(race, tmp_path):
     save(tmp_path / "new", "mine", race.plot(), race.table)
     assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["mine.csv", "mine.pdf", "mine.png"]
+
+
+def test_the_restarting_twins_share_one_entry_in_the_legend():
+    samples = {f"a/{name}{search}": np.ones((3, 2)) for search in ("", "+restart") for name in ("ga", "pwf")}
+    figure = plot(tabulate(samples, ["a"], [0, 1]), "a")
+    assert [text.get_text()[:10] for text in figure.legends[0].texts] == ["GA", "PWF", "Thin lines"]
+    assert (len(figure.axes[0].lines), len(figure.axes[0].collections)) == (4, 2)

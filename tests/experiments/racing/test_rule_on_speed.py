@@ -69,7 +69,7 @@ def test_one_rival(samples, verdict, evidence):
         (2, 2, 2, "reproduced"),
         (2, 0.5, 2, "partly: it turns on the barrier"),
         (2, 2, 0.5, "partly: it turns on the barrier"),
-        (2, 0.5, 1, "partly: it turns on the barrier"),
+        (2, 0.5, 1, "partly: it fails under 2 of 4 readings, and holds under none"),
         (1, 2, 2, "partly"),
         (2, 0.5, 0.5, "not reproduced"),
         (0.5, 2, 2, "not reproduced"),
