@@ -113,15 +113,12 @@ class Merit(NamedTuple):
     origin: Array
     unit: Array
     rounding: Array  # a rise that may be rounding alone
-    tight: Array  # (B, N): the limits of tight.py
 
     @classmethod
     def around(cls, problem: BatchedProblem, scaling: Scaling, forward: ForwardPass) -> "Merit":
         """For a run from this point. Differences that give slopes to within e have values to about e^(3/2)."""
         rounding = ROUNDING + np.minimum(problem.slope_error(forward), WORST_SLOPES) ** 1.5
-        return cls(
-            problem, scaling, problem.evaluate(forward)[0], problem.unit(forward), rounding, problem.tight
-        )
+        return cls(problem, scaling, problem.evaluate(forward)[0], problem.unit(forward), rounding)
 
     def _gain(self, objective: Array) -> tuple[Array, Array]:
         """The objective's term, of which more is better, and the change of the objective that moves it by one."""
@@ -138,8 +135,8 @@ class Merit(NamedTuple):
         forward = forward_at(problem, self.scaling, variables)
         objective, values, excess = excesses(problem, forward)
         gain, unit = self._gain(objective)
-        if np.count_nonzero(self.tight):
-            amplitude = np.exp(np.maximum(excess, 0) * self.tight / 2)
+        if np.count_nonzero(problem.tight):
+            amplitude = np.exp(np.maximum(excess, 0) * problem.tight / 2)
             excess, values = np.where(amplitude > 1, 2 * (amplitude - 1), excess), values / amplitude
         if problem.definition.proportional:
             moves = (problem.senses < 0) & (problem.bounds > 0)

@@ -72,9 +72,8 @@ def certify(problem: BatchedProblem, point: Point, elasticities: Array, toleranc
     exact, binding, both = point, elasticities > 0, problem.limits and problem.has_targets
     tight = problem.tight.any(-1)
     if both or tight.any():
-        exact = choose(
-            tight | bool(both), _projected(problem, *scaled_variables(problem, point), binding), point
-        )
+        projected = _projected(problem, *scaled_variables(problem, point), binding)
+        exact = projected if both else choose(tight, projected, point)
     if not both:
         exact = onto_constraints(problem, exact, binding & ~tight.reshape(-1, 1))
     exact = choose(feasible(problem, ForwardPass(problem.model, exact)), exact, point)

@@ -104,11 +104,8 @@ class RunState(NamedTuple):
         (idle, blocked), runs, none = _trivial(problem, start), len(start), np.zeros(problem.bounds.shape)
         start, stiffness = choose(idle | blocked, np.zeros_like(start), start), stiffness * np.ones(runs)
         certified, zero = (start, none, np.where(idle, 0, np.inf)), np.zeros(runs)
-        duals, findings = (
-            Duals.first(none, stiffness),
-            Findings.only(runs, converged=idle, infeasible=blocked),
-        )
-        start = near_limits(problem, start)
+        findings = Findings.only(runs, converged=idle, infeasible=blocked)
+        start, duals = near_limits(problem, start), Duals.first(none, stiffness)
         return copy(cls(start, duals, np.ones(runs, bool), stiffness, zero, zero, certified, findings))
 
     @property
@@ -120,10 +117,10 @@ class RunState(NamedTuple):
 def _certified(
     merit: Merit, here: Evaluation, duals: Duals, forward: ForwardPass, elasticities: Array, tolerance: Array
 ) -> Certificate:
-    """The certificate of the point where a phase ended. With w², a tight limit's elasticity is resolved to a share."""
-    problem = merit.problem.emphasized(
-        emphasis(merit.problem, forward, elasticities, tolerance) ** 2, forward.spent[:, -1]
-    )
+    """The certificate of the point where a phase ended."""
+    factors = emphasis(merit.problem, forward, elasticities, tolerance)
+    # With their squares, a tight limit's elasticity must be right to a share of itself, and not only be small.
+    problem = merit.problem.emphasized(factors**2, forward.spent[:, -1])
     found = certify(problem, forward.point, elasticities, tolerance)
     if (in_valley := here.steep.any((1, 2))).any():  # the repair leaves its floor: go back, and repair again
         around, variables = scaled_variables(problem, problem.model.layout.unpack(found.vector))
@@ -154,9 +151,8 @@ def _after_phase(run: RunState, merit: Merit, here: Evaluation, duals: Duals) ->
     found = _certified(merit, here, duals, forward, here.estimate * shrinkage[:, None], tolerance)
     slope_error = problem.slope_error(forward)
     residual = np.maximum(found.residual, slope_error)
-    certified = choose(
-        np.isfinite(found.residual), (found.vector, found.multipliers, residual), run.certified
-    )
+    latest = found.vector, found.multipliers, residual
+    certified = choose(np.isfinite(found.residual), latest, run.certified)
     shrunk = shrinkage > MUCH_SMALLER
     fading = _fading(problem, forward, shrunk)
     certified = choose(fading, each(np.zeros_like, certified), certified)
@@ -242,9 +238,8 @@ class Runs:
         problem, run = take((self.problem, self.state), index)
         work_left = self.monitor.max_work - self.monitor.work[index]
         forward = problem.model.forward(run.vector)
-        factors = np.where(
-            run.needs_duals[:, None], 1, emphasis(problem, forward, run.duals.elasticities, run.tolerance)
-        )
+        factors = emphasis(problem, forward, run.duals.elasticities, run.tolerance)
+        factors[run.needs_duals] = 1
         problem = problem.emphasized(factors, forward.spent[:, -1])
         scaling, variables = scaled_variables(problem, forward.point)
         merit, guess = Merit.around(problem, scaling, forward), _guess_at_elasticities(problem, variables)

@@ -97,15 +97,10 @@ def _as_good_as_zero(
     problem: BatchedProblem, forward: ForwardPass, outcome: Outcome, tolerance: float
 ) -> Array:
     """(B, N): the tight limits whose elasticity is too small to resolve, and without whose signals no rate is lost."""
-    elasticities = ratio(outcome.multipliers * problem.bounds, problem.unit(forward)[:, None])[
-        :, : problem.limits
-    ]
-    small: Array = (
-        np.maximum(
-            emphasis(problem, forward, elasticities, tolerance), elasticities / (SURE_SLOPE * tolerance)
-        )
-        <= LEAST_EMPHASIS
-    )
+    gains = outcome.multipliers[:, : problem.limits] * problem.budgets
+    elasticities = ratio(gains, problem.unit(forward)[:, None])
+    small: Array = emphasis(problem, forward, elasticities, tolerance) <= LEAST_EMPHASIS
+    small &= elasticities < SURE_SLOPE * tolerance * LEAST_EMPHASIS
     if small.any():
         without = ForwardPass(problem.model, allowed_part(problem.with_zero_budgets(small), forward.point))
         harmless = np.abs(without.rates - forward.rates).sum(-1) < tolerance * forward.rates.sum(-1)

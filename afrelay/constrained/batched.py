@@ -75,7 +75,7 @@ class BatchedProblem(ProblemFields):
         """For each constraint, 1 if its bound is from above, and −1 if from below."""
         return np.where(np.arange(self.bounds.shape[1]) < self.limits, 1.0, -1.0)
 
-    @property
+    @cached_property
     def tight(self) -> Array:
         """For each realization and constraint, whether it is a limit whose price is lowered by its `emphasis`."""
         tight = np.zeros(self.bounds.shape, bool)
