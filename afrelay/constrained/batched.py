@@ -197,10 +197,11 @@ def _to_scale(problem: BatchedProblem) -> BatchedProblem:
     """
     cost = _likely_cost(problem) if problem.sign < 0 and problem.limits else 0.0
     problem = problem.emphasized(1.0, cost)
-    while not all(costs.is_diagonal for costs in problem.model.costs):
+    while problem.limits and not all(costs.is_diagonal for costs in problem.model.costs):
         layers = zip(problem.model.costs, problem.preconditioners, strict=True)
         terms = np.sum([costs.spent_uncorrelated(row_power(p.forward)) for costs, p in layers], axis=0)
-        lost = (problem.budgets > 0) & (problem.budgets < NULL * terms[:, : problem.limits])
+        doubt = ratio(NULL * terms[:, : problem.limits], problem.budgets)
+        lost = (doubt.sum(-1, keepdims=True) > 1) & (doubt > doubt.mean(-1, keepdims=True) / 2)
         if not lost.any():
             break
         problem = problem.with_zero_budgets(lost).emphasized(1.0, cost)

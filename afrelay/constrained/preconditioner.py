@@ -48,7 +48,7 @@ def _inverse_root(cost: Array, zero_budgets: Array, usable: Array) -> Array:
     identity = np.eye(cost.shape[-1])
     free = usable @ (identity - forbidden(zero_budgets)) @ usable
     free = np.where(np.abs(diagonal(free))[..., None] > NULL, free, 0)
-    cost = free @ cost @ free * (1 + RIDGE_PER_ROW * len(identity) * identity)
+    cost = free @ (cost * (1 + RIDGE_PER_ROW * len(identity) * identity)) @ free
     size = np.abs(cost).max((-1, -2), keepdims=True)
     root = adjoint(cholesky(cost + (identity - free) * np.where(size > 0, size, 1)))
     return np.stack([free @ inverse(root), root @ free])

@@ -97,6 +97,13 @@ def test_tiny_budgets_in_every_direction_are_not_taken_for_zero():
     assert result.objective == pytest.approx(4 * budgets, rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("budgets", [[0, 1e-20], [1e-40, 1e-20], [1e-20] * 3000], ids=["zero", "tinier", "many"])
+def test_nulls_toward_one_receiver_do_not_hide_each_other(budgets):
+    result = solve_p1([x for b in budgets for x in af.interference_limit(LINK, 0, 0.3j * THIRD_PARTY, b)])
+    assert result.converged
+    assert result.objective == pytest.approx(most_rate(0))
+
+
 def test_a_users_tiny_budget_has_the_slope_of_a_zero_one():
     net = af.multiple_access([[2, 2], [3]], seed=7)
     result = af.maximize_rate(net, af.node_limits(net, [[10, [1e-5, 1e-6, 1e-8, 1e-12, 1e-40, 0]]]), starts=1)
