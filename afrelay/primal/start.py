@@ -55,11 +55,11 @@ def require_bounded(
     costs: list[LayerCosts], topology: Topology, name: str, counted: Array | bool = True
 ) -> None:
     """Refuse `counted` costs under which some node can send at no charge, since no optimum need then exist."""
-    batch = max((len(matrix) for layer in costs for _, matrix in layer.dense), default=1)
+    batch = max((len(layer.roots) for layer in costs if not layer.is_diagonal), default=1)
     traces = np.sum([layer.traces(batch) for layer in costs], axis=0)
     prices, shape = ratio(1.0, traces * counted), (len(topology.tx), max(topology.tx))
     # The least and the largest eigenvalue (B, 2, nodes) of each link's cost, and then of each relay's.
-    if costs[0].dense:
+    if not costs[0].is_diagonal:
         cost = costs[0].priced(prices, shape)
         spectra = [np.linalg.eigvalsh(cost[:, l, :n, :n]) for l, n in enumerate(topology.tx)]
     else:

@@ -97,7 +97,9 @@ def test_tiny_budgets_in_every_direction_are_not_taken_for_zero():
     assert result.objective == pytest.approx(4 * budgets, rel=1e-5, abs=0)
 
 
-@pytest.mark.parametrize("budgets", [[0, 1e-20], [1e-40, 1e-20], [1e-20] * 3000], ids=["zero", "tinier", "many"])
+@pytest.mark.parametrize(
+    "budgets", [[0, 1e-20], [1e-40, 1e-20], [1e-20] * 3000], ids=["zero", "tinier", "many"]
+)
 def test_nulls_toward_one_receiver_do_not_hide_each_other(budgets):
     result = solve_p1([x for b in budgets for x in af.interference_limit(LINK, 0, 0.3j * THIRD_PARTY, b)])
     assert result.converged
