@@ -5,6 +5,7 @@ import pytest
 from builders import normal
 
 import afrelay as af
+from afrelay.auto import tight
 from afrelay.problems.problem import MAX_LIMITS
 
 USER, THIRD_PARTY = np.array([2.0, -1]), np.array([-1.0, 3])
@@ -86,8 +87,18 @@ def test_through_several_relays_the_gain_over_a_null_is_twice_the_multiplier_tim
 def test_starts_that_break_a_tight_limit_take_no_more_work():
     net, channel = af.broadcast([[4], [4], [2, 2]], seed=7), normal(np.random.default_rng(7), 4)
     limits = af.node_limits(net, 10) + af.interference_limit(net, 1, channel, [1, 1e-8])
-    usual, tight = af.maximize_rate(net, limits, starts=24).work
-    assert tight < 2 * usual
+    usual, small = af.maximize_rate(net, limits, starts=24).work
+    assert small < 2 * usual
+
+
+def test_a_rough_run_does_not_stop_to_resolve_a_tight_limit(monkeypatch):
+    net, channel = af.broadcast([[4], [4], [2, 2]], 8, seed=7), normal(np.random.default_rng(7), 4)
+    limits = af.interference_limit(net, 1, channel, 1e-8)
+    rough = af.minimize_power(net, 1, limits=limits, starts=1, tolerance=0.03)
+    monkeypatch.setattr(tight, "ROUGH", 1)
+    assert (
+        rough.work.sum() < 0.8 * af.minimize_power(net, 1, limits=limits, starts=1, tolerance=0.03).work.sum()
+    )
 
 
 def test_tiny_budgets_in_every_direction_are_not_taken_for_zero():
