@@ -97,15 +97,6 @@ def cell_array(entries: Sequence[Value], shape: Shape) -> np.ndarray:
     return np.fromiter(entries, dtype=object, count=len(entries)).reshape(shape)
 
 
-def dense(matrix: Any) -> np.ndarray:
-    """A sparse matrix in full. `toarray` trusts the indices, so they are checked first."""
-    matrix = matrix.tocsc()
-    matrix.check_format(full_check=True)
-    if (np.diff(matrix.indptr) < 0).any():  # check_format leaves this out when there are no entries
-        raise damaged("the columns of a sparse matrix are out of order")
-    return matrix.toarray()
-
-
 def describe(value: Value) -> str:
     if isinstance(value, Unread):
         return value.kind

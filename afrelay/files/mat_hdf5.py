@@ -21,9 +21,9 @@ from afrelay.files.contents import (
     Variable,
     cell_array,
     damaged,
-    dense,
 )
 from afrelay.files.hdf5 import Node, local, member, read_dataset
+from afrelay.files.mat_scipy import dense
 
 NUMBERS = {"double", "single", "logical", "canonical empty"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

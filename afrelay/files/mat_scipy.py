@@ -13,16 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from afrelay.files import mat_elements
-from afrelay.files.contents import (
-    MATLAB_OBJECT,
-    Shape,
-    SizeLimit,
-    Value,
-    Variable,
-    cell_array,
-    damaged,
-    dense,
-)
+from afrelay.files.contents import MATLAB_OBJECT, Shape, SizeLimit, Value, Variable, cell_array, damaged
 
 HEADER_BYTES = 1024  # more than an array's flags, shape and name can take
 
@@ -125,3 +116,12 @@ def _plain(value: Any) -> Value:
     else:
         return cell_array([_plain(entry) for entry in value.flat], value.shape)
     return structs[0] if len(structs) == 1 else cell_array(structs, value.shape)
+
+
+def dense(matrix: Any) -> np.ndarray:
+    """A sparse matrix in full. `toarray` trusts the indices, so they are checked first."""
+    matrix = matrix.tocsc()
+    matrix.check_format(full_check=True)
+    if (np.diff(matrix.indptr) < 0).any():  # check_format leaves this out when there are no entries
+        raise damaged("the columns of a sparse matrix are out of order")
+    return matrix.toarray()
