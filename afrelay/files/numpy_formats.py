@@ -5,7 +5,7 @@ import math
 import os
 import zipfile
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import IO, BinaryIO
 
@@ -13,7 +13,6 @@ import numpy as np
 from numpy.lib import format as npy
 
 from afrelay.files.contents import NUMBER_BYTES, Refused, SizeLimit, Variable, damaged
-from afrelay.files.other_formats import recognized
 
 HEADER_BYTES = 2**14  # NumPy accepts no longer header, but reads all that one states before it says so
 
@@ -23,19 +22,14 @@ def list_npy(stream: BinaryIO) -> dict[str, Variable]:
     return {"arr_0": _variable(lambda: nullcontext(stream), os.fstat(stream.fileno()).st_size)}
 
 
-def list_npz(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]:
-    archive = closing.enter_context(zipfile.ZipFile(stream))
+def list_npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
     if any(member.flag_bits & 1 and member.filename.endswith(".npy") for member in archive.infolist()):
         raise Refused("the zip archive is encrypted. Unpack it first")
-    variables = {
+    return {
         member.filename.removesuffix(".npy"): _variable(partial(archive.open, member), member.file_size)
         for member in archive.infolist()
         if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX/")
     }
-    if not variables and (names := archive.namelist()):
-        unknown = Refused(f"expected .npy arrays in the zip archive, found {', '.join(names[:5])}")
-        raise recognized(" ".join(["PK", *names]).encode()) or unknown
-    return variables
 
 
 def _variable(reopen: Callable[[], AbstractContextManager[IO[bytes]]], size: int) -> Variable:

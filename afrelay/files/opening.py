@@ -4,6 +4,7 @@ import os
 import re
 import stat
 import struct
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -14,12 +15,30 @@ from types import ModuleType
 from typing import BinaryIO
 
 from afrelay.files import mat_scipy, numpy_formats, text_lines, text_matrix
-from afrelay.files.contents import SizeLimit, Value, Variable, damaged, reporting_damage
-from afrelay.files.other_formats import other_format, recognized
+from afrelay.files.contents import Refused, SizeLimit, Value, Variable, damaged, reporting_damage
 
 MAX_BYTES = 2**30
 MAX_LISTED = 50  # variables in a message
 MAY_BE_ROWS = r"\s*([{[]|\w+\()"  # JSON and printed arrays are read if each row has a line of its own
+
+# How the files that are mistaken for channel files start: what each one is, and what to do with it.
+# Text is in UTF-8 here, and a zip archive is PK and the names of its members.
+OTHER_FORMATS = {
+    rb"\Z": "an empty file",
+    rb"version https://git-lfs": "a Git LFS pointer, which only stands for the file. Fetch that with `git lfs pull`",
+    rb"(?i)\s*<(!doctype html|html|head|!--|\?xml)": "a web page or XML. Download the raw file, not its page",
+    rb"\xd0\xcf\x11\xe0|PK .*(xl/workbook\.|content\.xml)": "a workbook. Save the sheet as CSV",
+    rb"\x80\x02\x8a\nl\xfc\x9cF|PK .*/data\.pkl": "a PyTorch file. Load it there, and save it with numpy.save",
+    rb"\x80[\x02-\x05]|(c[\w.]+\n\w+\n|\([dl]|[]}])(p0\n|q\0)": (
+        "a pickle, which is never loaded because it can run code. Save the array with numpy.save"
+    ),
+    rb"# Created by Octave|# name: .*\n# type: ": "a text file from Octave. Save it there with `save -v7`",
+    rb"Octave-1-[LB]": "a binary file from Octave. Save it there with `save -v7`",
+    rb"\x1f\x8b": "a gzip file. Unpack it, or if it is from Octave, save it there with `save -v7`",
+    rb"(?i)\s*%+ ?MatrixMarket": "a Matrix Market file. Read it with scipy.io.mmread",
+    rb'[\s[]*\{\s*"|\s*\[[\s[]*("|[-+.\deE]+\s*(,|\]\s*,))': "JSON. Load it with json, and save it with numpy.save",
+    rb"\s*((array|tensor)\(|\[)[\s[]*[-+.\dn]": "a printed array, which is rounded. Save it with numpy.save",
+}
 
 
 @dataclass(frozen=True)
@@ -58,7 +77,7 @@ def open_arrays(path: str | os.PathLike[str], max_bytes: float = MAX_BYTES) -> I
     try:
         mode = os.stat(name).st_mode
         if not stat.S_ISREG(mode):
-            raise other_format("a directory" if stat.S_ISDIR(mode) else "a pipe or a device")
+            raise _other_format("a directory" if stat.S_ISDIR(mode) else "a pipe or a device")
         with open(name, "rb") as stream, ExitStack() as closing:
             with reporting_damage():
                 variables = _list_variables(stream, closing)
@@ -73,7 +92,11 @@ def _list_variables(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]
     if head.startswith(b"\x93NUMPY"):
         return numpy_formats.list_npy(stream)
     if head.startswith(b"PK") and head[2:4] in (b"\3\4", b"\5\6"):
-        return numpy_formats.list_npz(stream, closing)
+        archive = closing.enter_context(zipfile.ZipFile(stream))
+        if not (variables := numpy_formats.list_npz(archive)) and (names := archive.namelist()):
+            unknown = Refused(f"expected .npy arrays in the zip archive, found {', '.join(names[:5])}")
+            raise _recognized(" ".join(["PK", *names]).encode()) or unknown
+        return variables
     if _is_mat4(head):
         return mat_scipy.list_mat4(stream)
     if head[124:] in (b"\0\1IM", b"\1\0MI"):
@@ -85,10 +108,20 @@ def _list_variables(stream: BinaryIO, closing: ExitStack) -> dict[str, Variable]
     if _is_hdf5(stream):
         return _needing_h5py("hdf5").list_hdf5(stream, closing)
     encoding = text_lines.encoding_of(head)
-    other = recognized(head.decode(encoding, "replace").encode() if encoding else head)
+    other = _recognized(head.decode(encoding, "replace").encode() if encoding else head)
     if encoding and (not other or re.match(MAY_BE_ROWS, head.decode(encoding, "replace"))):
         return text_matrix.list_text(stream, encoding, other)
-    raise other or other_format(f"an unknown or truncated format that starts with {head[:8]!r}")
+    raise other or _other_format(f"an unknown or truncated format that starts with {head[:8]!r}")
+
+
+def _other_format(found: str) -> Refused:
+    return Refused(f"expected a NumPy, MATLAB, HDF5 or text file, found {found}")
+
+
+def _recognized(head: bytes) -> Refused | None:
+    """The error for a file that starts like one of `OTHER_FORMATS`."""
+    errors = (_other_format(found) for start, found in OTHER_FORMATS.items() if re.match(start, head))
+    return next(errors, None)
 
 
 def _needing_h5py(reader: str) -> ModuleType:
