@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def doubts_of_names(argument: str, names: list[str]) -> Iterator[str]:
             )
 
 
-def is_cell_array(value: object) -> bool:
+def is_cell_array(value: object) -> TypeGuard[np.ndarray]:
     return isinstance(value, np.ndarray) and value.dtype == object
 
 
@@ -111,14 +111,13 @@ def pick(grid: np.ndarray, shape: Shape) -> np.ndarray:
     chosen = [entry for entry in entries if trimmed(entry.shape) == trimmed(shape)]
     if not chosen:
         raise ValueError(f"expected cells of shape={shape}, found {_count_shapes(entries)}")
-    return cell_array(chosen, (len(chosen),))
+    return cell_array(chosen)
 
 
 def _one_grid(grid: np.ndarray, cells: list[str]) -> np.ndarray:
     """Cells, or cells within cells, as one grid of arrays whose axes `cells` names."""
     if cells == ["batch"]:
-        entries = innermost(grid)
-        return cell_array(entries, (len(entries),))
+        return cell_array(innermost(grid))
     if not any(map(is_cell_array, grid.flat)):
         return grid.ravel() if len(cells) == 1 and max(grid.shape) == grid.size else grid
     shape: list[int] = []

@@ -127,24 +127,20 @@ def _find(file: ArrayFile, variable: str) -> tuple[str, np.ndarray, list[str]]:
 
 def _field_names(value: Value) -> list[str]:
     """The fields of a struct, of records, or of the first struct in some cells."""
-    if not isinstance(value, np.ndarray):
-        return list(value) if isinstance(value, dict) else []
-    return (
-        next(filter(None, map(_field_names, value.flat)), [])
-        if is_cell_array(value)
-        else [*(value.dtype.names or ())]
-    )
+    if is_cell_array(value):
+        return next(filter(None, map(_field_names, value.flat)), [])
+    if isinstance(value, np.ndarray):
+        return list(value.dtype.names or ())
+    return list(value) if isinstance(value, dict) else []
 
 
 def _field(label: str, value: Value, field: str) -> Value:
-    if isinstance(value, dict) and field in value:
-        return value[field]
-    if isinstance(value, np.ndarray) and field in (value.dtype.names or ()):
-        return value[field]
-    if isinstance(value, np.ndarray) and is_cell_array(value):
+    if is_cell_array(value):
         # A cell that was never filled stays empty, so that `shape` can leave it out.
         entries = [entry if _is_empty(entry) else _field(label, entry, field) for entry in value.flat]
         return cell_array(entries, value.shape)
+    if isinstance(value, dict | np.ndarray) and field in _field_names(value):
+        return value[field]
     raise ValueError(f"expected a struct with the field {field!r} in {label}, found {describe(value)}")
 
 

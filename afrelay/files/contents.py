@@ -92,7 +92,7 @@ class Variable:
         return self.kind if self.shape is None else f"{self.shape} {self.kind}"
 
 
-def cell_array(entries: Sequence[Value], shape: Shape) -> np.ndarray:
+def cell_array(entries: Sequence[Value], shape: Shape = (-1,)) -> np.ndarray:
     """An array of objects from its entries in row-major order."""
     return np.fromiter(entries, dtype=object, count=len(entries)).reshape(shape)
 
