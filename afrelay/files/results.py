@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,9 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from afrelay.files import result_mat
-from afrelay.files.contents import damaged, reporting_damage
+from afrelay.files.contents import Refused, damaged, reporting_damage
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
-from afrelay.files.result_record import OPTIONAL, Reader, Record, field_of, from_record, to_record
+from afrelay.files.result_record import OPTIONAL, Record, field_of, from_record, to_record
 from afrelay.results.result import Result
 from afrelay.support import checks
 from afrelay.support.atomic import atomic_write
@@ -60,7 +61,7 @@ def load_result(path: str | os.PathLike[str], *, max_bytes: float = MAX_BYTES) -
             raise ValueError(
                 f"expected a result from save_result, found {file.listing()}. For channels, use load_channel"
             )
-        stored = result_mat.reader(file) if label.ndim else _npz_reader(file)  # MATLAB's text has axes
+        stored = result_mat.reader(file) if label.ndim else partial(_read_npz, file)  # MATLAB's text has axes
 
         def read(name: str) -> Any:
             if (value := stored(name)) is None and name not in OPTIONAL:
@@ -69,12 +70,11 @@ def load_result(path: str | os.PathLike[str], *, max_bytes: float = MAX_BYTES) -
 
         with reporting_damage():
             version = read("version").item()
-        if version > VERSION:
-            raise ValueError(
-                f"it has format version {version}, and this afrelay reads up to version {VERSION}. "
-                "Upgrade afrelay to load it"
-            )
-        with reporting_damage():
+            if version > VERSION:
+                raise Refused(
+                    f"it has format version {version}, and this afrelay reads up to version {VERSION}. "
+                    "Upgrade afrelay to load it"
+                )
             if version < 1:
                 raise damaged(f"there is no format version {version}")
             return from_record(read, _problem_fields(file))
@@ -114,10 +114,7 @@ def _write_npz(stream: BinaryIO, record: Record) -> None:
     np.savez_compressed(stream, allow_pickle=False, **arrays)
 
 
-def _npz_reader(file: ArrayFile) -> Reader:
-    def read(name: str) -> Any:
-        if field_of(name).listed:
-            return [*map(file.read, takewhile(file.variables.__contains__, (f"{name}.{n}" for n in count())))]
-        return file.read(name) if name in file.variables else None
-
-    return read
+def _read_npz(file: ArrayFile, name: str) -> Any:
+    if field_of(name).listed:
+        return [*map(file.read, takewhile(file.variables.__contains__, (f"{name}.{n}" for n in count())))]
+    return file.read(name) if name in file.variables else None
