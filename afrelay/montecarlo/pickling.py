@@ -197,7 +197,7 @@ class _Pickler(cloudpickle.Pickler):
                 importable = sys.modules.get(value.__name__) is value
                 return _empty_module, (value.__name__, file, path and list(path), importable)
         if type(value) in _LOCKS:
-            return _new_lock, (list(_LOCKS).index(type(value)),)
+            return _LOCKS[type(value)], ()
         if type(value) is _CACHED and not is_library(sys.modules.get(value.__module__)):
             return _cached, (value.__wrapped__, value.cache_parameters())
         reduced = super().reducer_override(value)
@@ -225,10 +225,6 @@ def _empty_module(name: str, file: str | None, path: list[str] | None, importabl
     if importable:
         sys.modules[name] = module
     return module
-
-
-def _new_lock(kind: int) -> object:
-    return list(_LOCKS.values())[kind]()
 
 
 def _cached(function: FunctionType, parameters: dict[str, Any]) -> object:
