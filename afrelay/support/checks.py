@@ -47,14 +47,10 @@ def one_meaning(value: Any, name: str, batch: tuple[int, ...], each: str, this: 
 
     `this` and `that` spell the two meanings. A list is taken at its word.
     """
-    if (
-        isinstance(value, np.ndarray)
-        and value.ndim
-        and value.shape[-1] > 1
-        and value.shape == batch[-value.ndim :]
-    ):
+    shape = value.shape if isinstance(value, np.ndarray) else ()
+    if shape and shape[-1] > 1 and shape == batch[-len(shape) :]:
         warn(
-            f"{name} is read as listing {value.shape[-1]} {each}, but there are as many realizations. "
+            f"{name} is read as listing {shape[-1]} {each}, but there are as many realizations. "
             f"Write {this} for that, or {that} for one in each realization"
         )
 
