@@ -10,10 +10,6 @@ from afrelay.command import CommandError, catalog, needs
 from afrelay.support import printing
 
 
-def _folder(text: str) -> Path:
-    return Path(os.path.expanduser(text))  # the shell leaves the ~ in --out=~/figures
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m afrelay", description="Run afrelay's notebooks.")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -36,7 +32,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("notebook", metavar="NOTEBOOK", help="a packaged one, such as your_network, or a path")
 
     for command, out in (figures, "figures"), (run, "results"):
-        command.add_argument("--out", type=_folder, default=out, metavar="DIR", help=f"(default: ./{out})")
+        command.add_argument("--out", default=out, metavar="DIR", help=f"(default: ./{out})")
         command.add_argument(
             "-p",
             "--parameter",
@@ -59,12 +55,13 @@ def _dispatch(arguments: argparse.Namespace) -> None:
     needs.require("notebooks", "running notebooks")
     from afrelay.command import actions  # only now, so that all above works on a plain install
 
+    out = Path(os.path.expanduser(arguments.out))  # the shell leaves the ~ in --out=~/figures
     if arguments.command == "run":
-        actions.run_notebook(catalog.other(arguments.notebook), arguments.settings, arguments.out)
+        actions.run_notebook(catalog.other(arguments.notebook), arguments.settings, out)
     else:
         options = {name: getattr(arguments, name) for name in ("realizations", "seed", "jobs", "scheduler")}
         options = {name: value for name, value in options.items() if value is not None}
-        actions.make_figures(catalog.figures(arguments.names), options, arguments.settings, arguments.out)
+        actions.make_figures(catalog.figures(arguments.names), options, arguments.settings, out)
 
 
 def main(argv: list[str] | None = None) -> int:
