@@ -1,6 +1,7 @@
 """What the published figures were tuned and timed with, and how a run on another network differs from them."""
 
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,9 +52,8 @@ def figure_setup(figure: str, tuned: Any = PUBLISHED, prices: Any = PUBLISHED, *
     same = all(value == entry["network"][name] for name, value in network.items())
     if not same:
         tuning = "The methods keep the published network's tuning. " * (tuned == PUBLISHED)
-        print(
-            f"This is not the paper's network. {tuning}Times are measured afresh, and no verdict is on the paper."
-        )
+        rest = "Times are measured afresh, and no verdict is one on the paper."
+        print(f"This is not the paper's network. {tuning}{rest}", file=sys.stderr)
     if prices == PUBLISHED:
         prices = entry["prices"] if same else None
     options = {

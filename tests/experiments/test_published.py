@@ -25,7 +25,7 @@ def test_a_notebook_s_defaults_are_the_published_setup(figure):
 @pytest.mark.parametrize("change", [{"antennas": [[2, 2], [2], [1, 1]]}, {"source_power": 3}])
 def test_another_network_is_timed_afresh_and_gives_no_verdict_on_the_paper(change, capsys):
     setup = figure_setup("fig7", **change)
-    assert "keep the published network's tuning" in capsys.readouterr().out
+    assert "keep the published network's tuning" in capsys.readouterr().err
     assert setup.options == {"tuned": STORED["fig7"]["tuned"], "prices": None, "single_run_seconds": {}}
     assert [claim.verdict for claim in setup.verdicts(CLAIMS)] == [
         "on your network, it holds",
