@@ -1,7 +1,7 @@
 """Figures 3 to 8, and any other curves, drawn from their tables."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,10 +23,13 @@ LABELS = {
     "sum_power": "Sum power, over the noise power",
     "cpu_seconds": "CPU time to reach 1%, s",
 }
-LOGARITHMIC = {"gradient_norm", "objective_error", "evaluations", "sum_power", "cpu_seconds", "cpu_ms"}
-SHARES = {"gap", "missed"}
+LOGARITHMIC = {"gradient_norm", "objective_error", "work", "sum_power", "cpu_seconds", "cpu_ms"}
+SHARES = {"gap_to_best", "missed"}
 # A mean time is a lower bound where a run missed its accuracy, and so where the share named here is not this value.
 COMPLETE = {"cpu_seconds": ("reached", 1), "cpu_ms": ("missed", 0)}
+ARROW: dict[str, Any] = {"marker": r"$\uparrow$", "color": "k", "mew": 0.2, "ms": 7, "ls": ""}
+ARROW["label"] = "Lower bound: some runs missed the accuracy"
+TWINS = "Thin lines: with the restarting search"
 NARROWEST_PANEL = 2.2  # inches. In a figure too narrow for that, the panels stand above one another.
 
 
@@ -81,17 +84,17 @@ def _draw_curves(axes: Axes, rows: Sequence[Row], styles: Mapping[str, MethodSty
     sizes = dict(zip(main, np.linspace(min(3 + 2 * len(main), 9), 5, len(main)), strict=True))
     for number, method in enumerate(methods):
         x, mean, low, high = np.array([row[2:6] for row in rows if row.method == method]).T
-        look = (
-            {"markersize": sizes[method], "mfc": "none"} if method in sizes else {"markersize": 3, "lw": 0.8}
+        look: dict[str, Any] = (
+            {"ms": sizes[method], "mfc": "none"} if method in main else {"ms": 3, "lw": 0.8}
         )
         if len(x) > 15:  # too many points to mark each one
             along = np.log(x) if axes.get_xscale() == "log" else x
             places = along[0] + (along[-1] - along[0]) * (np.arange(8) + number / len(methods)) / 8
-            look |= {"markevery": np.abs(along[:, None] - places).argmin(0), "markersize": 5}
+            look |= {"markevery": np.abs(along[:, None] - places).argmin(0), "ms": 5}
         axes.plot(x, mean, **styles[method].line() | look, markeredgewidth=0.9)
         if log_y and not rows[0].metric.startswith("median_"):
             low = np.maximum(low, mean / 10)  # a mean's interval may reach zero, and a log axis cannot
-        if BOUND not in methods and method in sizes and np.isfinite(low).any():
+        if BOUND not in methods and method in main and np.isfinite(low).any():
             axes.fill_between(x, low, high, color=styles[method].color, alpha=0.12, linewidth=0)
     if len(x) < 10:
         axes.set_xticks(x)
@@ -120,17 +123,7 @@ def _mark_losses(axes: Axes, table: Sequence[Row], metric: str, styles: Mapping[
     missed = {(row.method, row.x) for row in table if row.metric == share and row.mean != complete}
     if bounds := [(row.x, row.mean) for row in rows if (row.method, row.x) in missed]:
         above = offset_copy(axes.transData, axes.get_figure(root=True), y=5, units="points")
-        label = "Lower bound: some runs missed the accuracy"
-        axes.plot(
-            *np.transpose(bounds),
-            "k",
-            marker=r"$\uparrow$",
-            mew=0.2,
-            ms=7,
-            ls="",
-            transform=above,
-            label=label,
-        )
+        axes.plot(*np.transpose(bounds), transform=above, **ARROW)
 
 
 def _labelled_styles(
@@ -139,21 +132,15 @@ def _labelled_styles(
     """Each method's line. One label serves all the twins, and a method that raised is called failed."""
     styles = method_styles(row.method for metric in metrics for row in rows_for(table, metric))
     for method, style in styles.items():
-        label = (
-            "Thin lines: with the restarting search"
-            if _is_twin(method, styles)
-            else labels.get(method, style.label)
-        )
+        label = TWINS if _is_twin(method, styles) else labels.get(method, style.label)
         styles[method] = style._replace(label=label + " (failed)" * (method in _failed(table)))
     return styles
 
 
 def _add_legend(figure: Figure, realizations: int, has_medians: bool) -> None:
     """An entry for each line that has a label, under a note on what the lines are."""
-    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
-    lines = {
-        label: line for label, line in lines.items() if not label.startswith("_child")
-    }  # matplotlib's ""
+    named = ((str(line.get_label()), line) for axes in figure.axes for line in axes.lines)
+    lines = {label: line for label, line in named if not label.startswith("_child")}  # an empty label
     bands = ", with 95% bands" * any(axes.collections for axes in figure.axes)
     note = f"{realizations} realizations" if has_medians else f"Means of {realizations} realizations{bands}"
     figure.legend(lines.values(), lines, title=note, ncols=4, loc=BELOW)
@@ -189,11 +176,8 @@ def plot(
     metrics = as_list(metrics)
     table = [row for row in table if row.x > 0 or not log_x or row.metric not in metrics]
     styles = _labelled_styles(table, metrics, labels or {})
-    medians, stacked = (
-        [metric.startswith("median_") for metric in metrics],
-        width < NARROWEST_PANEL * len(metrics),
-    )
-    shape = (len(metrics), 1) if stacked else (1, len(metrics))
+    medians = [metric.startswith("median_") for metric in metrics]
+    shape = (len(metrics), 1) if width < NARROWEST_PANEL * len(metrics) else (1, len(metrics))
     with plot_style():
         figure, panels = plt.subplots(*shape, figsize=(width, 0.2 + 3 * shape[0]), squeeze=False)
         for axes, metric, median in zip(panels.flat, metrics, medians, strict=True):

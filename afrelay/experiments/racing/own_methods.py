@@ -18,7 +18,7 @@ OwnMethod = Callable[[Any, Any, Design], Design | Iterator[Design]]
 
 
 class OwnRun:
-    """Each design that the method gives is one unit of work, and is scored like those of any other method.
+    """Each design that the method gives counts as one evaluation, and is scored like those of any other method.
 
     `repaired` says for which realizations a scored design broke a constraint, `error` what the method raised, and
     `traceback` where.

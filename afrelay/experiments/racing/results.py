@@ -143,13 +143,15 @@ class Comparison(Mapping[str, Array]):
         best = (np.fmin if self.objective == "sum_power" else np.fmax).reduce(list(values.values()))
         samples = {}
         for method, value in values.items():
-            samples[f"gap/{method}"] = abs(value - best) / np.where(best > 0, best, 1)
-            samples[f"evaluations/{method}"] = runs[method].charged(accuracy)
-        medians = tabulate(samples, ["evaluations"], self.x, median=True)
-        table = tabulate(samples, ["gap"], self.x) + [row._replace(low=np.nan) for row in medians]  # no band
+            samples[f"gap_to_best/{method}"] = abs(value - best) / np.where(best > 0, best, 1)
+            samples[f"work/{method}"] = runs[method].charged(accuracy)
+        medians = tabulate(samples, ["work"], self.x, median=True)
+        table = tabulate(samples, ["gap_to_best"], self.x) + [
+            row._replace(low=np.nan) for row in medians
+        ]  # no band
         names = {
-            "gap": "Gap to the best method in each draw",
-            "median_evaluations": f"Network evaluations to reach {percent(accuracy)}",
+            "gap_to_best": "Gap to the best method in each draw",
+            "median_work": f"Network evaluations to reach {percent(accuracy)}",
             "missed": f"Runs that miss {percent(accuracy)}",
         }
         return self._plot(table + self.table, list(names), x_label, title, methods, names, options)
