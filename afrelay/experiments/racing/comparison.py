@@ -42,9 +42,8 @@ from afrelay.support.status_line import status_line
 BUDGET = 5000
 OUR_BARRIER = "barrier-lbfgs"  # a test of our own, which only a race runs
 SINGLE_RUN_BUDGET = 500  # of a run that only measures the time per evaluation
-MILESTONES = np.unique(
-    np.outer(10 ** np.arange(7), [1, 1.5, 2, 3, 5, 7]).astype(int)
-)  # evaluations, for `progress`
+# The numbers of evaluations at which each run's progress is kept.
+MILESTONES = np.unique(np.outer(10 ** np.arange(7), [1, 1.5, 2, 3, 5, 7]).astype(int))
 
 
 def _by_name(methods: Any) -> dict[str, Any]:
@@ -177,9 +176,7 @@ def compare(
         else:
             monitors[name] = RaceMonitor(batched, start, *rules)
             alone[name] = partial(_run_alone, method, batched, start, monitors[name].settings)
-            alone[name](
-                np.arange(1), budget=1
-            )  # thrown away, so that no method pays in the race for an import
+            alone[name](np.arange(1), budget=1)  # so that no method pays in the race for an import
             runs.append((_timed(method, start, monitors[name]), monitors[name]))
     if common_optimum:
         for monitor in monitors.values():

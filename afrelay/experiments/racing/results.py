@@ -78,10 +78,8 @@ class Comparison(Mapping[str, Array]):
         samples, accuracy, runs = dict(self), self._drawn_accuracy, self.runs
         alone = all(each.single_run_seconds for each in runs.values())
         for method, each in runs.items():
-            seconds = each.single_run_seconds if alone else None
-            samples[f"cpu_ms/{method}"] = (
-                1000 * each.charged(accuracy) * (seconds or each.race_seconds(accuracy))
-            )
+            seconds = (alone and each.single_run_seconds) or each.race_seconds(accuracy)
+            samples[f"cpu_ms/{method}"] = 1000 * seconds * each.charged(accuracy)
             samples[f"missed/{method}"] = np.isinf(each.needed(accuracy))
         samples |= {f"failed/{method}": self[f"error/{method}"] != "" for method in self.errors}
         shares = ["reached", "converged", "repaired", "missed", "failed"]
@@ -145,10 +143,9 @@ class Comparison(Mapping[str, Array]):
         for method, value in values.items():
             samples[f"gap_to_best/{method}"] = abs(value - best) / np.where(best > 0, best, 1)
             samples[f"work/{method}"] = runs[method].charged(accuracy)
-        medians = tabulate(samples, ["work"], self.x, median=True)
-        table = tabulate(samples, ["gap_to_best"], self.x) + [
-            row._replace(low=np.nan) for row in medians
-        ]  # no band
+        table = tabulate(samples, ["gap_to_best"], self.x)
+        for row in tabulate(samples, ["work"], self.x, median=True):
+            table.append(row._replace(low=np.nan))  # the bands would cover one another
         names = {
             "gap_to_best": "Gap to the best method in each draw",
             "median_work": f"Network evaluations to reach {percent(accuracy)}",
