@@ -28,13 +28,20 @@ class Family(NamedTuple):
     goal: str  # "rate", "power", "max-min", "fair" or "efficiency"
     decibels: float = 0  # each node's budget; for "efficiency", the whole network's
     least: float | None = None  # each link's least rate, in nats
+    direct: float | None = None  # the mean gain of a direct link, in dB
 
     def network(self, seed: int = SEED, draws: Any = DRAWS) -> af.Network:
         """The users at the end that has more of them are shared evenly among the nodes at the other end."""
         sources, destinations = len(self.antennas[0]), len(self.antennas[-1])
         count = max(sources, destinations)
         links = [(l * sources // count, l * destinations // count) for l in range(count)]
-        return af.rayleigh(self.antennas, links, realizations=draws, seed=seed)
+        net = af.rayleigh(self.antennas, links, realizations=draws, seed=seed)
+        if self.direct is None:
+            return net
+        ends = af.rayleigh([self.antennas[0], self.antennas[-1]], links, realizations=draws, seed=seed + 1000)
+        return af.Network(
+            net.channels, self.antennas, links, direct=10 ** (self.direct / 20) * ends.channels[0]
+        )
 
     def arguments(self, net: af.Network) -> dict[str, Any]:
         """Those of the solver. The circuits of "efficiency" take a tenth of the budget."""
@@ -75,6 +82,9 @@ FAMILIES = {
     "three cells": Family([[4] * 3, [2] * 6], "rate", 25),
     "three cells, max-min": Family([[4] * 3, [2] * 6], "max-min", 25),
     "four pairs, proportional fairness": Family([[2] * 4, [2] * 4], "fair", 20),
+    "three relays": Family([[2] * 3] * 3, "rate", 20),
+    "eight one-antenna relays": Family([[1] * 4, [1] * 8, [1] * 4], "rate", 25),
+    "three relays and a direct link": Family([[1] * 6, [2] * 3, [1] * 6], "rate", 30, direct=0),
 }
 
 

@@ -1,14 +1,15 @@
-"""The default solver's search among its starts.
+"""The default solver's runs from a group of starts: all go a little way, and only those that lead are finished.
 
-Every start is run until it is near its optimum, and those that then beat all earlier ones are finished. Two more
-steps look after a start that found no feasible design, and one that was better than where it led. Each step looks
-only at earlier starts, so a run does not depend on how many follow it.
+Arrays have the axes (start, realization). A score is the objective, signed so that more is better, and is −∞ only for
+a design that is not feasible. Each step looks only at earlier starts, so no run depends on how many follow it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from afrelay.auto.certificate import residual_at
-from afrelay.auto.solver import Runs, auto
+from afrelay.auto.solver import PHASES, Runs, auto
 from afrelay.auto.starts import Start
 from afrelay.constrained.monitor import Monitor, Outcome
 from afrelay.constrained.repair import score
@@ -17,21 +18,30 @@ from afrelay.problems.max_min import MaxMinProblem
 from afrelay.results.result import Status
 from afrelay.support.linalg import Array
 
-ROUGH_TOLERANCE = 0.2  # to which every start is run,
-ROUGH_WITH_TARGETS = 0.03  # unless there are least rates, which a rough design meets only at a great loss
-LEAD = 1e-4  # the relative gain over all earlier starts for which a run is finished
+ROUGH, NEARER = 0.2, 0.03  # the tolerances at which runs are compared
+LEAD = 1e-4  # the relative gain over all earlier rough runs for which a run goes nearer,
+NEARLY = -1e-3  # and over all earlier runs, for which it is then finished
 ROUNDING = 1e-10  # a relative difference between two scores that is taken for none
 CAREFUL_STIFFNESS, CAREFUL_TOLERANCE = 200, 1 / 30  # of a run that must not stray, relative to the usual ones
 AMPLE = 1000  # a budget that does not bind, as a multiple of what a design spends
 
 
-def _best_before(scores: Array, earlier: Array) -> Array:
-    """For each position, the best score of its realization's earlier starts, given that (B,) of earlier groups."""
-    return np.maximum.accumulate(np.vstack([earlier, scores.reshape(-1, len(earlier))]))[:-1].ravel()
+class Group(NamedTuple):
+    """What became of a group of starts."""
+
+    outcome: Outcome  # of its runs, start after start
+    scores: Array
+    finished: Array
+    rough: Array  # the scores at the first comparison, of the starts that are not run in full
 
 
-def _fairest(monitor: Monitor, index: Array, start: Array, tolerance: float) -> Array:
-    """From these runs' starts, the designs that reach the largest share of the least rates, or else of equal rates."""
+def _best_before(scores: Array, counted: Array | bool, earlier: Array) -> Array:
+    """For each run, the best of the `counted` scores of the starts before it, and of (B,) the groups before."""
+    return np.maximum.accumulate(np.vstack([earlier, np.where(counted, scores, -np.inf)]))[:-1]
+
+
+def _max_min_designs(monitor: Monitor, index: Array, start: Array, tolerance: float) -> Array:
+    """From these runs' starts, the designs that reach the largest share of the least rates."""
     problem = take(monitor.problem, index)
     shares = np.where(problem.targets.any(-1, keepdims=True), problem.targets, problem.wanted())
     ample = AMPLE * problem.model.forward(start).spent[:, -1]
@@ -42,65 +52,60 @@ def _fairest(monitor: Monitor, index: Array, start: Array, tolerance: float) -> 
     return found.vector
 
 
-def _finish_leaders(runs: Runs, tolerance: float, earlier: Array, in_full: Array) -> Array:
-    """Run all roughly, and finish those that lead. Returns the scores of the finished runs, and −∞ for the others.
+def search(
+    monitor: Monitor, starts: list[Start], in_full: Array, tolerance: float, best: Array, best_rough: Array
+) -> Group:
+    """Run the starts, which the monitor holds one after another. Those `in_full` (S,) are finished in any case.
 
-    Runs that go on `in_full` need not pause. The others are compared with each other at the rough tolerance.
+    `best` and `best_rough` (B,) are the best final and rough scores of the groups before.
     """
-    problem, positions = runs.problem, np.arange(len(in_full))
-    rough = max(tolerance, ROUGH_WITH_TARGETS if problem.has_targets else ROUGH_TOLERANCE)
-    goals = np.where(in_full, tolerance, rough)
-    runs.advance(positions, goals, phases=1)
-    infeasible = np.isneginf(runs.scores())
-    runs.advance(positions[infeasible], goals[infeasible], phases=1)
-    scores, unit = runs.scores(), problem.unit(problem.model.forward(runs.state.outcome.vector))
-    to_beat = _best_before(np.where(in_full, -np.inf, scores), earlier)
-    leads = in_full | np.isneginf(to_beat) | (scores > to_beat + LEAD * unit)
-    runs.advance(positions[leads], tolerance)
-    return np.where(leads, runs.scores(), -np.inf)
+    problem, start = monitor.problem, np.concatenate([s.vector for s in starts])
+    monitor.work += np.concatenate([np.broadcast_to(s.work, len(best)) for s in starts])
+    runs = Runs(monitor, start, np.repeat([s.stiffness for s in starts], len(best)))
+    compared = np.repeat(~in_full[:, None], len(best), axis=1)
+    shape = compared.shape
 
+    def advanced(which: Array, goal: float, phases: int = 1) -> Array:
+        runs.advance(
+            np.flatnonzero(which), np.where(compared, max(goal, tolerance), tolerance)[which], phases
+        )
+        return runs.scores().reshape(shape)
 
-def _not_below_starts(
-    runs: Runs, start: Array, scores: Array, tolerance: float, earlier: Array
-) -> tuple[Outcome, Array]:
-    """The outcomes and scores, after a careful second run from each feasible start that beats every run so far.
+    def leads(scores: Array, to_beat: Array, by: float) -> Array:
+        unit = problem.unit(problem.model.forward(runs.state.outcome.vector)).reshape(shape)
+        return ~compared | np.isneginf(to_beat) | (scores > to_beat + by * unit)
 
-    If that also ends lower, the start itself is the answer.
-    """
-    problem, scores = runs.problem, scores.copy()
-    at_start = score(problem, problem.model.forward(start))
+    # 1. Run all roughly. A rough design meets least rates only at a great loss, so with those, go nearer at once.
+    goal = NEARER if problem.has_targets else ROUGH
+    feasible = np.isfinite(advanced(np.ones(shape, bool), goal))
+    rough = advanced(~feasible, goal)
+    leading = leads(rough, _best_before(rough, compared, best_rough), LEAD)
+
+    # 2. Carry the leaders nearer, and finish those that may still be the best.
+    nearer = advanced(leading & compared, NEARER)
+    finished = leading & leads(nearer, _best_before(nearer, leading, best), NEARLY)
+    scores = advanced(finished, tolerance, PHASES)
+    best_so_far = np.maximum(np.where(finished, scores, -np.inf), _best_before(scores, finished, best))
+
+    # 3. While no design is feasible, max-min may find one, which then takes the place of the start.
+    if problem.limits and len(stuck := np.flatnonzero(np.isneginf(best_so_far))):
+        start[stuck] = _max_min_designs(monitor, stuck, start[stuck], tolerance)
+
+    # 4. Where a start is better than every run so far, its run has strayed. Run it again, with care.
+    at_start = score(problem, problem.model.forward(start)).reshape(shape)
     floor = at_start - ROUNDING * np.abs(at_start)
-    best_start = at_start > _best_before(at_start, earlier)
-    again = np.flatnonzero(best_start & (floor > np.maximum(scores, _best_before(scores, earlier))))
-    if len(again):
+    strayed = (floor > best_so_far) & (at_start > _best_before(at_start, True, best))
+    if len(again := np.flatnonzero(strayed)):
         runs.restart(again, start[again], CAREFUL_STIFFNESS)
         runs.advance(again, CAREFUL_TOLERANCE * tolerance)
-        scores[again] = runs.scores()[again]
+
+    # 5. If that also ends lower, the start itself is the answer.
     outcome = runs.outcome()
-    if len(beaten := again[scores[again] < floor[again]]):
-        residual = residual_at(take(problem, beaten), start[beaten], outcome.multipliers[beaten])
-        put((outcome.vector, outcome.residual, scores), beaten, (start[beaten], residual, at_start[beaten]))
-        outcome.status[beaten[outcome.status[beaten] != Status.OUT_OF_WORK]] = Status.STALLED
+    if len(kept := np.flatnonzero(strayed & (runs.scores().reshape(shape) < floor))):
+        residual = residual_at(take(problem, kept), start[kept], outcome.multipliers[kept])
+        put((outcome.vector, outcome.residual), kept, (start[kept], residual))
+        outcome.status[kept[outcome.status[kept] != Status.OUT_OF_WORK]] = Status.STALLED
     outcome.status[again[outcome.residual[again] <= tolerance]] = Status.CONVERGED
-    return outcome, scores
-
-
-def search(monitor: Monitor, starts: list[Start], tolerance: float, earlier: Array) -> tuple[Outcome, Array]:
-    """The outcome and the score of a group of starts, which the monitor holds one after another.
-
-    `earlier` (B,) is the best score of the groups before, or −∞ if there were none. An unfinished run scores −∞ too.
-    """
-    problem, start, batch = monitor.problem, np.concatenate([s.vector for s in starts]), len(starts[0].vector)
-    positions = np.arange(len(start))
-    if problem.limits and len(fair := positions[np.repeat([s.max_min_first for s in starts], batch)]):
-        start[fair] = _fairest(monitor, fair, start[fair], ROUGH_TOLERANCE)
-    runs = Runs(monitor, start, np.repeat([s.stiffness for s in starts], batch))
-    scores = _finish_leaders(runs, tolerance, earlier, np.repeat([s.in_full for s in starts], batch))
-
-    # While no design is feasible, max-min may find one, which then takes the place of the start.
-    stuck = positions[np.isneginf(scores) & np.isneginf(_best_before(scores, earlier))]
-    if problem.limits and len(stuck):
-        start[stuck] = _fairest(monitor, stuck, start[stuck], tolerance)
-    outcome, scores = _not_below_starts(runs, start, scores, tolerance, earlier)
-    monitor.record(positions, problem.evaluate(problem.model.forward(outcome.vector))[0])
-    return outcome, scores
+    scores = score(problem, problem.model.forward(outcome.vector))
+    monitor.record(np.arange(len(start)), problem.sign * scores)
+    return Group(outcome, scores.reshape(shape), finished | strayed, rough[~in_full])

@@ -1,14 +1,14 @@
-"""The default solver's list of starts: a guess, the textbook designs, and then random designs without end.
+"""The default solver's list of starts: a guess, the baselines, and then random designs and moves without end.
 
-Good optima differ in which links, streams and relay modes are on, so the random designs have very uneven powers.
+The list comes in rounds, since a move (moves.py) begins from the best design of the rounds before.
 """
 
 from collections.abc import Iterator
-from itertools import chain, count
 from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.auto.moves import Move, moved, stream_counts, with_counts
 from afrelay.auto.scaling import scale_around
 from afrelay.baselines.candidate_streams import relays_can_separate
 from afrelay.baselines.designs import BASELINES, Textbook, by_coupling, unmet_condition
@@ -16,17 +16,13 @@ from afrelay.baselines.matched_modes import matched_beams
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.repair import onto_limits, score
 from afrelay.constrained.start import level_for_targets, random_beams, scaled_to_constraints
-from afrelay.model.batch import choose
+from afrelay.model.batch import choose, join, take
 from afrelay.model.signal_model import ForwardPass
+from afrelay.model.span import source_basis
 from afrelay.model.stack import Point
-from afrelay.model.topology import Topology
-from afrelay.problems.max_min import MaxMinProblem
-from afrelay.problems.problem import PowerProblem, Problem, RateProblem, fixed_weights
+from afrelay.problems.problem import RateProblem, fixed_weights
 from afrelay.support.linalg import Array, adjoint, inner, layer_norm, pad, ratio, svd
 
-# The default numbers of starts. docs/solver.md has the measurements.
-STARTS_FOR_P1 = 24
-STARTS = 36  # the textbook designs are made for P1, so the other problems rely more on random ones
 THROUGH_BASELINES = 1 + len(BASELINES)  # this many starts hold every baseline
 GUESS_NUDGE, INITIAL_NUDGE = 0.02, 1e-3  # the amplitudes of random beams that break symmetries and wake zeros
 SHARE = 0.2  # the amplitude with which the guess is added to a design that leaves something silent
@@ -39,8 +35,7 @@ class Start(NamedTuple):
 
     vector: Array  # (B, n)
     stiffness: float = 1  # multiplies its first penalties, so that it stays near this design for longer
-    max_min_first: bool = False  # whether it is first made as fair as it can be, which keeps every link on
-    in_full: bool = False  # whether it is run to the full tolerance, however poor it looks on the way
+    work: Array | int = 0  # that it took to find
 
 
 class RandomKind(NamedTuple):
@@ -52,8 +47,14 @@ class RandomKind(NamedTuple):
     stiffness: float = 1
 
 
-EVEN = RandomKind(links=0, streams=3, relay_antennas=0)
-RANDOM_KINDS = RandomKind(20, 9, 4), EVEN, RandomKind(0, 9, 9), RandomKind(9, 6, 4, stiffness=20)
+# Good optima differ in which links, streams and relay modes are on, so most kinds have very uneven powers.
+EVEN, FEW_LINKS = RandomKind(0, 3, 0), RandomKind(20, 9, 4)
+FEW_MODES, STIFF = RandomKind(0, 9, 9), RandomKind(9, 6, 4, stiffness=20)
+ADD, ADD_TWO, SWAP = Move(given=1), Move(given=2), Move(taken=1, given=1)
+DEAL, DEAL_MORE = Move(afresh=True), Move(given=1, afresh=True)
+END_OF_FIRST_ROUND = EVEN, STIFF, FEW_MODES, FEW_LINKS, EVEN, STIFF  # after the textbook designs
+FIRST_ROUND = THROUGH_BASELINES + 1 + len(END_OF_FIRST_ROUND)  # starts
+ROUND = ADD, DEAL_MORE, SWAP, FEW_LINKS, ADD_TWO, DEAL, EVEN, ADD, DEAL_MORE, FEW_MODES, SWAP, STIFF
 
 
 def _nudged(problem: BatchedProblem, point: Point, seed: int, share: float) -> Point:
@@ -96,29 +97,38 @@ def _as_rate_problem(problem: BatchedProblem, guessed: Point) -> tuple[BatchedPr
 
 
 class StartList:
-    """The starts for realizations with one coupling."""
+    """The starts for some realizations. The textbook designs need them to have one coupling."""
 
     def __init__(self, problem: BatchedProblem, seed: int) -> None:
         self.problem, self.seed, self.layout = problem, seed, problem.model.layout
         self.topology, self.guess = problem.model.topology, guess(problem, seed)
         self.rate_problem, self.guess_at_level = _as_rate_problem(problem, self.layout.unpack(self.guess))
-        self.textbook, self.random_numbers = Textbook(self.rate_problem), count()
 
-    def __iter__(self) -> Iterator[Start]:
-        textbook, has_targets = self.textbook, self.problem.has_targets
+    def first_round(self) -> Iterator[Start]:
+        """The best single guess, the baselines, MMSE with one stream more, and a few random designs."""
+        textbook = Textbook(self.rate_problem)
         yield Start(self.first())
-        for name in ("zero-forcing", "mmse", "svd"):
+        for number, name in enumerate(("zero-forcing", "mmse", "svd"), 1):
             fits = not unmet_condition(name, self.topology)
-            yield Start(self.adapted(BASELINES[name](textbook)) if fits else self.random(EVEN))
+            yield Start(self.adapted(BASELINES[name](textbook))) if fits else self.random(EVEN, number)
         yield Start(self.adapted(self._with_fewer_streams(textbook.naive())))
         yield Start(self.adapted(textbook.with_more_streams(1)))
-        yield Start(self.adapted(textbook.every_link()))
-        yield Start(self.random(EVEN), max_min_first=True)
-        for turn in count():
-            for kind in RANDOM_KINDS:
-                yield Start(self.random(kind), kind.stiffness if has_targets else 1)
-            if textbook.aligns:  # there are several ways to align, and random designs seldom find one
-                yield Start(self.adapted(textbook.every_link(random_beams(self.problem, self.seed, turn))))
+        for number, kind in enumerate(END_OF_FIRST_ROUND, THROUGH_BASELINES + 1):
+            yield self.random(kind, number)
+
+    def later(self, numbers: range, best: Array, max_work: int) -> list[Start]:
+        """These starts of a later round, given the best designs of the rounds before."""
+        kinds = {number: ROUND[(number - FIRST_ROUND) % len(ROUND)] for number in numbers}
+        starts = {n: self.random(kind, n) for n, kind in kinds.items() if isinstance(kind, RandomKind)}
+        if moves := {n: kind for n, kind in kinds.items() if isinstance(kind, Move)}:
+            now = stream_counts(self.problem, best)
+            counts = [moved(self.problem, now, move, self._generator(n)) for n, move in moves.items()]
+            places = np.arange(len(moves) * len(best)).reshape(len(moves), -1)
+            many = take(self.rate_problem, places.ravel() % len(best))
+            designs, work = with_counts(many, join(counts), join(list(map(self._beams, moves))), max_work)
+            for number, rows in zip(moves, places, strict=True):
+                starts[number] = Start(self.adapted(take(designs, rows)), work=work[rows])
+        return [starts[number] for number in numbers]
 
     def first(self) -> Array:
         """The start that does best alone: in a P1 whose links compete, a quick choice of users, and else the guess.
@@ -127,31 +137,39 @@ class StartList:
         """
         topology = self.topology
         all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
+        compete = all_disturb or topology.hops == topology.senders == 1  # a source's links share its modes
         several_relays = topology.clusters and not relays_can_separate(topology)
-        if fixed_weights(self.problem.definition) is None or not all_disturb or several_relays:
+        if fixed_weights(self.problem.definition) is None or not compete or several_relays:
             return self.guess
         chosen = Textbook(self.rate_problem, quick=True).with_more_streams(0)
         return self._or_guess(self._plus_guess(chosen, self.problem.wanted()))
 
-    def random(self, kind: RandomKind) -> Array:
+    def _generator(self, number: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number)))
+
+    def _beams(self, number: int) -> Point:
+        """Random ones. A source with many antennas would send nearly all its power where nobody hears it."""
+        beams, sources = random_beams(self.problem, self.seed, number), self.rate_problem.preconditioners[0]
+        heard = source_basis(self.problem.network, sources.times_adjoint)
+        return beams._replace(factors=heard @ (adjoint(heard) @ beams.factors))
+
+    def random(self, kind: RandomKind, number: int) -> Start:
         """Random beams and relays, whose powers are then turned down by random factors."""
-        problem, number = self.problem, next(self.random_numbers)
-        generator = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(2, number)))
+        problem, generator = self.problem, self._generator(number)
 
         def amplitudes(decibels: float, *shape: int) -> Array:
             levels = decibels * generator.standard_normal(shape)
             return 10 ** ((levels - levels.max(-1, keepdims=True)) / 20)
 
         level = problem if problem.sign < 0 else self.rate_problem
-        # A source with many antennas would otherwise send nearly all its power where nobody hears it.
-        beams, heard = random_beams(problem, self.seed, number), self.textbook.streams.basis
-        beams = beams._replace(factors=heard @ (adjoint(heard) @ beams.factors))
-        factors, precoders = scaled_to_constraints(level, beams)
+        factors, precoders = scaled_to_constraints(level, self._beams(number))
         _, links, _, streams = factors.shape
         factors = factors * amplitudes(kind.links, links)[:, None, None]
         factors = factors * amplitudes(kind.streams, links, 1, streams)
         precoders = [f * amplitudes(kind.relay_antennas, f.shape[1])[:, None] for f in precoders]
-        return self.layout.pack(Point(factors, precoders))
+        return Start(
+            self.layout.pack(Point(factors, precoders)), kind.stiffness if problem.has_targets else 1
+        )
 
     def adapted(self, design: Point) -> Array:
         """A design for P1 as a start for this problem. Its silent links join in, unless it scores higher without."""
@@ -183,29 +201,11 @@ class StartList:
         return point._replace(factors=point.factors @ pad(heard, columns, self.layout.streams))
 
 
-def default_count(topology: Topology, problem: Problem) -> int:
-    """The number of starts. With no relay and one antenna at each destination, P2 and max-min are second-order cone
-    programs (Wiesel, Eldar and Shamai, 2006). They have one optimum, so random starts can add nothing.
-    """
-    scalar_receivers = topology.hops == 1 and max(topology.rx) == 1
-    if scalar_receivers and problem.kind in (PowerProblem.kind, MaxMinProblem.kind):
-        return THROUGH_BASELINES
-    return STARTS if fixed_weights(problem) is None else STARTS_FOR_P1
-
-
-def _for_each_coupling(problem: BatchedProblem, seed: int) -> Iterator[Start]:
+def first_round(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
+    """The starts that depend on no run, after `initial` if there is one."""
+    if initial is not None:
+        yield Start(given_start(problem, initial, seed))
     indices, parts = zip(*by_coupling(problem), strict=True)
     places = np.argsort(np.concatenate(indices))
-    for starts in zip(*(StartList(part, seed) for part in parts), strict=True):
+    for starts in zip(*(StartList(part, seed).first_round() for part in parts), strict=True):
         yield starts[0]._replace(vector=np.concatenate([start.vector for start in starts])[places])
-
-
-def default_starts(problem: BatchedProblem, seed: int, initial: Array | None) -> Iterator[Start]:
-    """Every start in turn, after `initial` if there is one.
-
-    The first has nothing to beat, and is run in full. So are those after the first `STARTS`: a run that is slow to
-    reach a slightly better optimum looks poor at a rough tolerance, however many such runs there are.
-    """
-    given = [] if initial is None else [Start(given_start(problem, initial, seed))]
-    for number, start in enumerate(chain(given, _for_each_coupling(problem, seed))):
-        yield start._replace(in_full=number == 0 or number >= STARTS)

@@ -8,17 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.support.linalg import Array, adjoint, gram, inverse, ratio, row_power, whitener
+from afrelay.support.linalg import Array, adjoint, gram, inverse, ratio, row_power
 
 NULLING = 1e9  # the signal-to-noise ratio at which MMSE is taken for zero-forcing
 MOST_LEAKAGE = 1e-8  # of a zero-forced stream, relative to its own gain
-
-# Alignment
-FIRST_SNR = 30.0  # at which it begins
-MOST_RISE = 1e5  # from there
-FEWEST_ROUNDS, ROUNDS_PER_DB = 4, 4  # the decibels are those of that rise
-MOMENTUM = 0.9  # the most; it grows as turn / (turn + 3), as in Nesterov's method
-RIDGE = 1e-12  # lets a zero vector pass through orthonormalization
 
 
 def pick(array: Array, choice: Array) -> Array:
@@ -106,40 +99,4 @@ class Separation(NamedTuple):
         return HopGains(pick(self.modes, choice), vectors, gains, 1 + np.matvec(leaks, powers))
 
 
-class Alignment(NamedTuple):
-    """A hop whose two ends take turns at MMSE, which can fit in more streams than either alone.
-
-    This is the max-SINR algorithm of Gomadam, Cadambe and Jafar (2011). The momentum and the rising powers are ours.
-    """
-
-    channels: Array  # (B, L, L, r, t), zero where one link does not disturb the other
-    links: Array  # (C,)
-    beams: Array  # (B, C, t), to begin with
-    gradual: bool = True  # whether to begin at a low SNR, which is quicker but forgets those beams
-
-    def carry(self, choice: Array, powers: Array, zero_forcing: bool) -> HopGains:
-        """Never by zero-forcing. A link's own streams are kept orthogonal, lest they merge, and do not disturb it."""
-        links, used = self.links[choice], choice >= 0
-        itself = np.eye(choice.shape[-1], dtype=bool)
-        siblings = (links[..., None] == links[..., None, :]) & used[..., None] & used[..., None, :] & ~itself
-        channels = _pick_pairs(self.channels, links, links) * ~siblings[..., None, None]
-        beams = last = pick(self.beams, choice)
-
-        def orthonormal(vectors: Array) -> Array:
-            return whitener(gram(vectors) * (siblings | itself) + RIDGE * itself) @ vectors
-
-        # It is slow at a high SNR, so the powers rise to theirs from where that is `FIRST_SNR`.
-        snr = powers * row_power(np.matvec(np.einsum("sbccrt->sbcrt", channels), beams))
-        rise = np.clip(np.nan_to_num(snr.max(-1, keepdims=True) / FIRST_SNR), 1, MOST_RISE)
-        rounds = np.ceil(FEWEST_ROUNDS + ROUNDS_PER_DB * 10 * np.log10(rise))
-        for turn in range(int(rounds.max()) + 1):
-            emphasis = (powers / rise ** (self.gradual * np.maximum(1 - turn / rounds, 0)))[..., None, :]
-            filters, gains, leaks = mmse(np.matvec(channels, beams[:, :, None]), emphasis)
-            heard = np.matvec(channels.swapaxes(2, 3).mT, orthonormal(filters)[:, :, None])
-            new = orthonormal(mmse(heard, emphasis)[0])
-            ahead, last = new + min(turn / (turn + 3), MOMENTUM) * (new - last), new
-            beams = np.where((turn < rounds)[..., None], orthonormal(ahead), beams)
-        return HopGains(beams, filters, gains, 1 + np.matvec(leaks, powers))
-
-
-Hop = Modes | Separation | Alignment
+Hop = Modes | Separation

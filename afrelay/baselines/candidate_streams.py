@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.baselines.beamformers import Alignment, Hop, Modes, Separation
+from afrelay.baselines.beamformers import Hop, Modes, Separation
 from afrelay.baselines.matched_modes import matched_beams
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.start import scaled_to_constraints
@@ -33,6 +33,11 @@ class CandidateStreams(NamedTuple):
 def relays_can_separate(topology: Topology) -> bool:
     """Whether there are relays, each of which hears and sends every signal."""
     return bool(topology.bottlenecks) and all(len(cluster) == 1 for cluster in topology.antennas[1:-1])
+
+
+def narrowest(topology: Topology) -> int:
+    """The fewest antennas in a layer that every signal crosses."""
+    return min(topology.sizes[0], topology.sizes[-1], *topology.bottlenecks)
 
 
 def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
@@ -83,10 +88,8 @@ def own_modes(channels: Array) -> Modes:
     return _modes(np.einsum("bllrt->blrt", channels))
 
 
-def _in_one_hop(
-    problem: BatchedProblem, basis: Array, aligned: bool
-) -> tuple[Array, Array, Hop, list[Array]]:
-    """The end with more antennas separates the modes of the links' own channels; or both ends, if `aligned`."""
+def _in_one_hop(problem: BatchedProblem, basis: Array) -> tuple[Array, Array, Hop, list[Array]]:
+    """The end with more antennas separates the modes of the links' own channels."""
     topology = problem.model.topology
     channels, precoders = end_to_end(problem)
     channels = channels @ basis[:, None]
@@ -94,11 +97,7 @@ def _in_one_hop(
     links, mode = np.nonzero(np.arange(topology.streams) < np.minimum(topology.tx, topology.rx)[:, None])
     filters, beams = adjoint(own.left)[:, links, mode], own.right.mT[:, links, mode]
     sources, destinations = topology.senders, topology.receivers
-    hop: Hop
-    if aligned:
-        matters = topology.coupling + np.eye(len(topology.links))
-        hop = Alignment(channels * matters[..., None, None], links, beams)
-    elif destinations > 1 and (sources == 1 or max(topology.tx) > max(topology.rx)):
+    if destinations > 1 and (sources == 1 or max(topology.tx) > max(topology.rx)):
         seen = np.einsum("bcr,bclrt->blct", filters, channels[:, links])
         hop = _separation(True, seen, filters, links, topology.coupling)
     else:
@@ -145,8 +144,8 @@ def _hop_by_hop(
     return links, usable, [entry, *middle, delivery if destinations > 1 else widest(last)]
 
 
-def streams_of(problem: BatchedProblem, aligned: bool = False) -> CandidateStreams:
-    """The streams of a problem. `aligned` matters only where no relay separates them."""
+def streams_of(problem: BatchedProblem) -> CandidateStreams:
+    """The streams of a problem."""
     topology = problem.model.topology
     basis = source_basis(problem.network, problem.preconditioners[0].times_adjoint)
     hops: list[Hop]
@@ -155,10 +154,9 @@ def streams_of(problem: BatchedProblem, aligned: bool = False) -> CandidateStrea
         whiteners, precoders = [whitener(noise) for noise in problem.network.noise.relays], []
         links, usable, hops = _hop_by_hop(problem, basis, whiteners)
     else:
-        links, usable, hop, precoders = _in_one_hop(problem, basis, aligned)
+        links, usable, hop, precoders = _in_one_hop(problem, basis)
         whiteners, hops = [], [hop]
-    narrowest = min(topology.sizes[0], topology.sizes[-1], *topology.bottlenecks)
-    most = min(len(links), narrowest, *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
+    most = min(len(links), narrowest(topology), *(h.values.shape[-1] for h in hops if isinstance(h, Modes)))
     loads = _loads(problem, links)[: len(hops)]
     return CandidateStreams(
         links, problem.weights[:, links] * usable, hops, loads, whiteners, precoders, most, basis

@@ -5,7 +5,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from afrelay.baselines.beamformers import Alignment
 from afrelay.baselines.candidate_streams import (
     CandidateStreams,
     end_to_end,
@@ -74,16 +73,6 @@ class Textbook:
     def streams(self) -> CandidateStreams:
         return streams_of(self.for_all_links)
 
-    @property
-    def aligns(self) -> bool:
-        """Whether to align interference: where many send to many, and no relay separates them."""
-        many_to_many = self.topology.senders > 1 and self.topology.receivers > 1
-        return self.width > 1 and many_to_many and not relays_can_separate(self.topology)
-
-    @cached_property
-    def aligned_streams(self) -> CandidateStreams:
-        return streams_of(self.for_all_links, aligned=True) if self.aligns else self.streams
-
     @cached_property
     def _mmse_sets(self) -> tuple[Array, Array]:
         return search(self.streams, zero_forcing=False, width=self.width)
@@ -140,35 +129,11 @@ class Textbook:
         return self._on_the_limits(self.streams, self._best_plans(*self._mmse_sets, zero_forcing=False))
 
     def with_more_streams(self, more: int) -> Point:
-        """The MMSE design with this many streams more than seems best. The solver may find room for them.
-
-        The search ranks sets as one end would separate them, which says little of which can be aligned. So where
-        they are aligned, several sets are tried, of this size and the next. The ways to share streams among links
-        multiply with the links, and so do the tries: a cube gives 1 for three links, 8 for four, and all for more.
-        """
-        (sets, values), aligning = self._mmse_sets, more > 0 and self.aligns
-        streams = self.aligned_streams if aligning else self.streams
-        sizes, tried = (2, max(len(self.topology.links) - 2, 1) ** 3) if aligning else (1, 1)
-        size = values[:, 0].argmax(0) + more + np.arange(sizes)[:, None]
-        size = np.minimum(size, np.isfinite(values[:, 0]).sum(0) - 1)
-        choice = np.concatenate(np.take_along_axis(sets[:, :tried], size[:, None, :, None], 0))
-        return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
-
-    def every_link(self, begin: Point | None = None) -> Point:
-        """MMSE with half of each link's streams, as far as interference alignment and the relays have room for them.
-
-        There are several ways to align interference, and the beams to `begin` from choose among them.
-        """
-        streams, topology = self.aligned_streams, self.topology
-        room = max((max(topology.tx) + max(topology.rx)) // (len(topology.links) + 1), 1)
-        count = min(-(-topology.streams // 2), room)
-        mode = np.arange(len(streams.links)) - np.searchsorted(streams.links, streams.links)
-        if begin is not None and isinstance(hop := streams.hops[0], Alignment):
-            beams = (begin.factors.mT @ streams.basis.conj())[:, streams.links, mode]
-            streams = streams._replace(hops=[hop._replace(beams=beams, gradual=False)])
-        choice = np.argsort(mode, kind="stable")[: np.count_nonzero(mode < count)]
-        choice = np.tile(choice[: streams.most if streams.whiteners else None], (1, len(streams.weights), 1))
-        return self._on_the_limits(streams, plan(streams, choice, zero_forcing=False))
+        """The MMSE design with this many streams more than seems best. The solver may find room for them."""
+        sets, values = self._mmse_sets
+        size = np.minimum(values[:, 0].argmax(0) + more, np.isfinite(values[:, 0]).sum(0) - 1)
+        choice = sets[size, 0, np.arange(len(size))]
+        return self._on_the_limits(self.streams, plan(self.streams, choice[None], zero_forcing=False))
 
 
 BASELINES: dict[str, Callable[[Textbook], Point]] = {

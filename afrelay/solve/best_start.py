@@ -5,32 +5,36 @@ seed, more starts never end lower.
 """
 
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from afrelay.auto.search import search
-from afrelay.auto.starts import Start, default_starts
+from afrelay.auto.starts import FIRST_ROUND, ROUND, Start, StartList, first_round
 from afrelay.auto.zero_bounds import with_zero_bounds
 from afrelay.constrained.batched import BatchedProblem
 from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.model.batch import choose, take
+from afrelay.model.batch import choose, put, take
 from afrelay.primal.settings import Settings
 from afrelay.results.result import equally_long
 from afrelay.solve.methods import auto_alone, in_rounds, paper_start, to_the_end
 from afrelay.support.linalg import Array
 
+AGREEING, NEAR = 10, 0.03  # the default stops once this many rough runs are this near the best of them
+
 
 class Options(NamedTuple):
-    """How a problem is solved. `maximize_rate` describes all but `group`, the most starts that run as one batch."""
+    """How a problem is solved. `maximize_rate` describes the first five."""
 
     method: str
     starts: int
     seed: int
     tolerance: float
     max_work: int
-    group: int
+    group: int  # the most starts that run as one batch
+    usual: int  # the default solver's own number of starts for this problem
+    may_settle: bool  # whether a realization stops early, once its runs agree
 
 
 class Best(NamedTuple):
@@ -43,39 +47,90 @@ class Best(NamedTuple):
     work: Array
 
 
-def _groups(batched: BatchedProblem, options: Options, initial: Array | None) -> Iterator[list[Start]]:
-    """The starts, a group at a time."""
-    if options.method == "auto":
-        starts = default_starts(batched, options.seed, initial)
-    else:
-        starts = (Start(paper_start(batched, options.seed, n, None if n else initial)) for n in count())
-    starts = islice(starts, options.starts)
-    while group := list(islice(starts, options.group)):
-        yield group
+def _groups(numbers: range, size: int) -> Iterator[range]:
+    return (numbers[first : first + size] for first in range(0, len(numbers), size))
 
 
-def _best_of_group(batched: BatchedProblem, starts: list[Start], options: Options, earlier: Array) -> Best:
-    """Run the starts as one batch, in which start s of realization b has the position s · B + b."""
-    shape, vectors = (len(starts), len(batched.bounds)), np.concatenate([start.vector for start in starts])
-    monitor = Monitor(take(batched, np.tile(np.arange(shape[1]), shape[0])), vectors, options.max_work)
-    if options.method == "auto":
-        outcome, scores = search(monitor, starts, options.tolerance, earlier)
-    else:
-        outcome = to_the_end(in_rounds(options.method, monitor, vectors, options.tolerance, Settings()))
-        scores = monitor.score
-    winner = np.lexsort((outcome.residual.reshape(shape), -scores.reshape(shape)), axis=0)[0]
-    runs = outcome, scores, monitor.iterations, monitor.history()
-    return Best(*take(runs, winner * shape[1] + np.arange(shape[1])), work=monitor.work.reshape(shape).sum(0))
+def _monitor(batched: BatchedProblem, vectors: list[Array], max_work: int) -> Monitor:
+    """For these starts as one batch, in which start s of realization b has the position s · B + b."""
+    copies = take(batched, np.tile(np.arange(len(batched.bounds)), len(vectors)))
+    return Monitor(copies, np.concatenate(vectors), max_work)
+
+
+def _with_group(best: Best | None, monitor: Monitor, outcome: Outcome, scores: Array) -> Best:
+    """The best of the runs before and of a group's, whose scores are (S, B)."""
+    winner = np.lexsort((outcome.residual.reshape(scores.shape), -scores), axis=0)[0]
+    runs, batch = (outcome, scores.ravel(), monitor.iterations, monitor.history()), len(winner)
+    new = Best(*take(runs, winner * batch + np.arange(batch)), work=monitor.work.reshape(scores.shape).sum(0))
+    if best is None:
+        return new
+    best, new = equally_long([best, new])
+    return choose(new.score > best.score, new, best)._replace(work=best.work + new.work)
+
+
+def _paper_method(batched: BatchedProblem, options: Options, initial: Array | None) -> Best:
+    best = None
+    for numbers in _groups(range(options.starts), options.group):
+        starts = [paper_start(batched, options.seed, n, None if n else initial) for n in numbers]
+        monitor = _monitor(batched, starts, options.max_work)
+        rounds = in_rounds(options.method, monitor, np.concatenate(starts), options.tolerance, Settings())
+        best = _with_group(best, monitor, to_the_end(rounds), monitor.score.reshape(len(numbers), -1))
+    assert best is not None
+    return best
+
+
+def _searched(
+    batched: BatchedProblem,
+    options: Options,
+    numbers: range,
+    starts: list[Start],
+    best: Best | None,
+    rough: Array,
+) -> tuple[Best, Array]:
+    """The best run, and all rough scores (runs, B), after these starts too.
+
+    The very first start has nothing to beat, and is run in full. So are those past the usual ones: a run that is slow
+    to reach a slightly better optimum looks poor at a rough tolerance, however many such runs there are.
+    """
+    in_full = np.array(numbers) >= max(options.usual, FIRST_ROUND)
+    in_full[0] |= best is None
+    monitor, best_rough = (
+        _monitor(batched, [s.vector for s in starts], options.max_work),
+        rough.max(0, initial=-np.inf),
+    )
+    group = search(
+        monitor, starts, in_full, options.tolerance, best.score if best else best_rough, best_rough
+    )
+    best = _with_group(best, monitor, group.outcome, np.where(group.finished, group.scores, -np.inf))
+    return best, np.vstack([rough, group.rough])
+
+
+def _default_method(batched: BatchedProblem, options: Options, initial: Array | None) -> Best:
+    """The list of starts, round by round. `initial` has the number −1."""
+    given, going = int(initial is not None), np.arange(len(batched.bounds))
+    best, rough, end = None, np.zeros((0, len(going))), options.starts - given
+    first = first_round(batched, options.seed, initial)
+    for numbers in _groups(range(-given, min(FIRST_ROUND, end)), options.group):
+        best, rough = _searched(batched, options, numbers, list(islice(first, len(numbers))), best, rough)
+    assert best is not None
+    for later_round in _groups(range(FIRST_ROUND, end), len(ROUND)):
+        if options.may_settle:
+            unit = batched.unit(batched.model.forward(best.outcome.vector))[going]
+            settled = (rough > rough.max(0) - NEAR * unit).sum(0) >= AGREEING
+            if settled.all():
+                break
+            going, rough = going[~settled], rough[:, ~settled]
+        problem, part = take((batched, best), going)
+        later, designs = StartList(problem, options.seed).later, part.outcome.vector
+        for numbers in _groups(later_round, options.group):
+            starts = later(numbers, designs, options.max_work)
+            part, rough = _searched(problem, options, numbers, starts, part, rough)
+        best, part = equally_long([best, part])
+        put(best, going, part)
+    multipliers = with_zero_bounds(batched, best.outcome, options.tolerance, auto_alone)
+    return best._replace(outcome=best.outcome._replace(multipliers=multipliers))
 
 
 def best_of_starts(batched: BatchedProblem, options: Options, initial: Array | None = None) -> Best:
     """One method from its own starts, of which `initial` is the first."""
-    groups = _groups(batched, options, initial)
-    best = _best_of_group(batched, next(groups), options, np.full(len(batched.bounds), -np.inf))
-    for starts in groups:
-        best, new = equally_long([best, _best_of_group(batched, starts, options, best.score)])
-        best = choose(new.score > best.score, new, best)._replace(work=best.work + new.work)
-    if options.method != "auto":
-        return best
-    multipliers = with_zero_bounds(batched, best.outcome, options.tolerance, auto_alone)
-    return best._replace(outcome=best.outcome._replace(multipliers=multipliers))
+    return (_default_method if options.method == "auto" else _paper_method)(batched, options, initial)

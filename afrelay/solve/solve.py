@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from afrelay.auto import solver
-from afrelay.auto.starts import default_count
+from afrelay.auto.starts import ROUND
 from afrelay.constrained.batched import batch_problem, feasible
 from afrelay.model.batch import CHUNK_ENTRIES, Realizations
 from afrelay.model.network import Network, entries_of, topology_of, with_coupling
@@ -16,6 +16,7 @@ from afrelay.model.stack import check_design, stack_design, unstack_point
 from afrelay.problems.problem import Problem, checked, costs_of, problem_rows
 from afrelay.results.result import Inputs, Result, Solved, assemble
 from afrelay.solve.best_start import Options, best_of_starts
+from afrelay.solve.defaults import default_count, default_tolerance
 from afrelay.solve.methods import TOLERANCES, require_fit
 from afrelay.solve.order import best_order
 from afrelay.support import checks
@@ -78,19 +79,22 @@ def solve(
         raise ValueError(f"reorder=True does not fit: {reason}")
     wide, net = net, with_narrow_destinations(net)
     entries = entries_of(net, costs_of(problem), full_matrices=method != "auto")
+    usual, may_settle = default_count(net, problem), starts is None
     if starts is None:
-        starts = default_count(topology_of(net), problem) if method == "auto" and initial is None else 1
+        starts = usual if method == "auto" and initial is None else 1
     if checks.integer(starts, "starts", 1) > MAX_STARTS:
         raise ValueError(f"starts must be at most {MAX_STARTS}, found {starts}")
     group = max(SEARCH_CHUNKS * CHUNK_ENTRIES // entries, 1)
+    group = min(group, len(ROUND)) if method == "auto" else group
     default_work = solver.MAX_WORK if method == "auto" else MAX_WORK
     max_work = default_work if max_work is None else checks.integer(max_work, "max_work", 1)
-    tolerance, seed = checks.tolerance(tolerance, TOLERANCES[method]), checks.integer(seed, "seed", 0)
+    usual_tolerance = default_tolerance(net, problem) if method == "auto" else TOLERANCES[method]
+    tolerance, seed = checks.tolerance(tolerance, usual_tolerance), checks.integer(seed, "seed", 0)
     rows = rows_to_solve(net, problem, initial)
 
     def run(inputs: Inputs, count: int) -> list[Solved]:
         (net, problem, given), rows = inputs, rows_to_solve(*inputs)
-        options = Options(method, count, seed, tolerance, max_work, group)
+        options = Options(method, count, seed, tolerance, max_work, group, usual, may_settle)
         chunks = rows.chunks(entries * -(-min(count, group) // SEARCH_CHUNKS))
         return [_solve_chunk(net, problem, chunk, options, given) for chunk in line.counting(chunks)]
 

@@ -10,7 +10,7 @@ from exhaustive import zero_forcing_rate
 from problems import cell
 
 import afrelay as af
-from afrelay.auto.starts import STARTS_FOR_P1
+from afrelay.auto.starts import FIRST_ROUND
 
 solving = import_module("afrelay.solve.solve")  # the module, which its function hides
 
@@ -29,7 +29,7 @@ def test_it_matches_zero_forcing_with_the_best_of_all_sets(kind):
 def test_three_pairs_of_two_antennas_align_their_interference():
     # Either end alone can separate two streams. Three gain 3 log(10) nats from 10 dB.
     net = cell([[2] * 5, [2] * 5], realizations=4)
-    low, high = (af.maximize_rate(net, af.node_limits(net, power), starts=8) for power in (1e3, 1e4))
+    low, high = (af.maximize_rate(net, af.node_limits(net, power), starts=14) for power in (1e3, 1e4))
     assert ((high.rates > 3).sum(-1) == 3).all()
     assert (high.objective - low.objective).mean() > 2.5 * np.log(10)
 
@@ -99,25 +99,26 @@ def test_a_network_too_large_for_one_batch_of_starts_still_gets_them_all(monkeyp
     monkeypatch.setattr(solving, "CHUNK_ENTRIES", 1)
     result = af.maximize_rate(net, limits, max_work=10)
     assert (result.objective >= best_baseline(net, limits, np.ones(4)) * (1 - 1e-9)).all()
-    assert (result.work > 5 * STARTS_FOR_P1).all()
+    assert (result.work > 5 * FIRST_ROUND).all()
 
 
-def test_a_start_is_returned_when_its_second_run_also_ends_below_it():
-    # At 50 dB, some runs that are cut off after ten passes are below where they began.
+def test_runs_that_are_cut_off_do_not_end_below_their_starts():
     net = cell([[4], [4], [1] * 4], realizations=20, seed=7)
     limits = af.node_limits(net, 1e5)
     result = af.maximize_rate(net, limits, max_work=10)
     assert (net.rates(result.design).sum(-1) >= best_baseline(net, limits, np.ones(4)) * (1 - 1e-9)).all()
-    np.testing.assert_allclose(result.history[:, -1], result.objective)
     assert np.array_equal(result.converged, result.residual <= 5e-4)
 
 
-def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance():
+@pytest.mark.parametrize("tolerance", [None, 0.03])
+def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance(tolerance):
+    # At the coarse one, even a careful run from water-filling ends below it, so the start itself is returned.
     net = cell([[4], [4]], realizations=10)
     limits = af.node_limits(net, 10)
-    result = af.maximize_rate(net, limits)
+    result = af.maximize_rate(net, limits, starts=5, tolerance=tolerance)
     assert result.converged.all()
     assert (result.objective >= best_baseline(net, limits, np.ones(1)) * (1 - 1e-9)).all()
+    np.testing.assert_allclose(result.history[:, -1], result.objective)
 
 
 @pytest.mark.parametrize("kind", problems.EVERYDAY)
