@@ -10,6 +10,7 @@ import numpy as np
 
 from afrelay.auto.moves import Move, moved, stream_counts, with_counts
 from afrelay.auto.scaling import scale_around
+from afrelay.auto.tight import near_limits
 from afrelay.baselines.candidate_streams import relays_can_separate
 from afrelay.baselines.designs import BASELINES, Textbook, by_coupling, unmet_condition
 from afrelay.baselines.matched_modes import matched_beams
@@ -72,7 +73,7 @@ def guess(problem: BatchedProblem, seed: int) -> Array:
 def given_start(problem: BatchedProblem, initial: Array, seed: int) -> Array:
     """A user's design, nudged so that what is exactly zero can grow. Where it carries no rate, the guess."""
     layout, guessed = problem.model.layout, guess(problem, seed)
-    point = layout.unpack(initial)
+    point = layout.unpack(near_limits(problem, initial))
     if problem.model.topology.has_direct:  # there may be a rate with a silent cluster, which could not grow
         pairs = zip(point.precoders, layout.unpack(guessed).precoders, strict=True)
         point = point._replace(precoders=[np.where(layer_norm(f) > 0, f, SHARE * g) for f, g in pairs])

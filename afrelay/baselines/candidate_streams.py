@@ -12,7 +12,7 @@ from afrelay.constrained.start import scaled_to_constraints
 from afrelay.duality.equivalence import end_to_end_channels, noise_terms
 from afrelay.model.span import source_basis
 from afrelay.model.topology import Topology
-from afrelay.support.linalg import Array, adjoint, inner, ratio, row_power, svd, whitener
+from afrelay.support.linalg import Array, adjoint, ratio, row_power, svd, whitener
 
 ROUNDING = 1e-12  # a relative gain or difference that is taken for none
 
@@ -44,14 +44,10 @@ def _loads(problem: BatchedProblem, links: Array) -> list[Array]:
     """For a signal with no direction. The layers that a limit counts share its budget evenly."""
     loads = []
     for layer_costs, preconditioner in zip(problem.model.costs, problem.preconditioners, strict=True):
-        signal = preconditioner.forward.astype(complex)
-        signal = signal.reshape(len(signal), -1, *signal.shape[-2:])  # a cluster is like one link
-        power = row_power(signal)
-        spent = np.einsum("nlt,blt->bln", layer_costs.diagonals.table.reshape(-1, *power.shape[1:]), power)
-        for n, cost in layer_costs.dense:
-            blocks = preconditioner.blocks
-            priced = blocks.times(blocks.stacked(cost).reshape(signal.shape), signal)
-            spent[..., n] = inner(signal, priced).sum(-1)
+        signal = preconditioner.forward
+        signal = signal if layer_costs.is_diagonal else preconditioner.blocks.full(signal)
+        spent = layer_costs.spent_by_link(signal)
+        power = row_power(signal).reshape(len(signal), -1, signal.shape[-2])
         loads.append(ratio(spent, (power > 0).sum(-1)[..., None] * problem.bounds[:, None]))
     layers = np.sum([load.any(1, keepdims=True) for load in loads], axis=0)
     return [(load * layers)[:, links * (layer == 0)] for layer, load in enumerate(loads)]

@@ -64,14 +64,6 @@ class LayerCosts(NamedTuple):
     def is_diagonal(self) -> bool:
         return self.roots is None
 
-    @property
-    def dense(self) -> list[tuple[int, Array]]:
-        """The costs that are not diagonal here, by number."""
-        if self.is_diagonal:
-            return []
-        roots = map(adjoint, np.split(self.roots, self.owners.starts[1:], axis=-2))
-        return [(n, self.blocks.outer(r, r)) for n, r in zip(self.owners.numbers, roots, strict=True)]
-
     def _spent(self, at_antennas: Array, in_rows: Callable[[Array], Array]) -> Array:
         """(B, N), from the power at each antenna, and that in each row as a function of the roots."""
         spent: Array = self.diagonals.spent(at_antennas.reshape(len(at_antennas), -1))
