@@ -47,6 +47,7 @@ def default_count(net: Network, problem: Problem) -> int:
 
 
 def default_tolerance(net: Network, problem: Problem) -> float:
-    """A downlink is convex only by way of its dual. At a high SNR its own sum rate has shoulders that look flat."""
-    downlink = problem.kind == RateProblem.kind and topology_of(net).senders == 1 < len(net.links)
-    return DIRTY_PAPER_TOLERANCE if downlink and is_convex(net, problem) else TOLERANCE
+    """With dirty-paper coding and no relay, a sum rate at a high SNR has shoulders that look flat to the usual one."""
+    topology = topology_of(net)
+    coded = topology.hops == topology.senders == 1 and not (topology.coupling + np.eye(len(net.links))).all()
+    return DIRTY_PAPER_TOLERANCE if coded and fixed_weights(problem) is not None else TOLERANCE
