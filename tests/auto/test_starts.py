@@ -110,14 +110,21 @@ def test_runs_that_are_cut_off_do_not_end_below_their_starts():
     assert np.array_equal(result.converged, result.residual <= 5e-4)
 
 
-@pytest.mark.parametrize("tolerance", [None, 0.03])
-def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance(tolerance):
-    # At the coarse one, even a careful run from water-filling ends below it, so the start itself is returned.
+def test_a_baseline_that_is_optimal_is_not_lost_to_the_tolerance():
     net = cell([[4], [4]], realizations=10)
     limits = af.node_limits(net, 10)
-    result = af.maximize_rate(net, limits, starts=5, tolerance=tolerance)
+    result = af.maximize_rate(net, limits, starts=5)
     assert result.converged.all()
     assert (result.objective >= best_baseline(net, limits, np.ones(1)) * (1 - 1e-9)).all()
+
+
+@pytest.mark.parametrize("max_work", [14, 18, 22])
+def test_a_start_is_returned_when_its_second_run_also_ends_below_it(max_work):
+    # The first run stops early at this tolerance, and the second is cut off after it has left the baseline.
+    net = cell([[3], [3], [3]], realizations=20)
+    limits = af.node_limits(net, 10)
+    result = af.maximize_rate(net, limits, starts=5, tolerance=0.1, max_work=max_work)
+    assert (net.rates(result.design)[:, 0] >= best_baseline(net, limits, np.ones(1)) * (1 - 1e-9)).all()
     np.testing.assert_allclose(result.history[:, -1], result.objective)
 
 
