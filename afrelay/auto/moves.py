@@ -18,6 +18,7 @@ from afrelay.problems.max_min import MaxMinProblem
 from afrelay.support.linalg import Array, adjoint, eigen, gram, ratio, solve_definite, whitener
 
 FAINT = 0.25  # a stream with under this share of the strongest one's rate is not counted
+WEAK = 3.0  # nats in a stream, which is an SINR of 13 dB
 MAX_MIN_TOLERANCE, MAX_MIN_WORK = 0.07, 400
 ALIGNING_TURNS, MOST_MOMENTUM = 40, 0.9
 
@@ -35,6 +36,11 @@ def stream_counts(problem: BatchedProblem, vector: Array) -> Array:
     reception = problem.model.forward(vector).reception
     rates = np.log1p(eigen(gram(adjoint(whitener(reception.interference) @ reception.own)))[0])
     return (rates > FAINT * rates.max((1, 2), keepdims=True)).sum(-1)
+
+
+def has_weak_streams(problem: BatchedProblem, vector: Array) -> Array:
+    """(B,): whether a design's streams are weak on average. Noise then hides interference, and optima are few."""
+    return problem.model.forward(vector).rates.sum(-1) <= WEAK * stream_counts(problem, vector).sum(-1)
 
 
 def _first(turns: Array, count: Array) -> Array:

@@ -32,7 +32,7 @@ class Group(NamedTuple):
     outcome: Outcome  # of its runs, start after start
     scores: Array
     finished: Array
-    rough: Array  # the scores at the first comparison, of the starts that are not run in full
+    best_rough: Array  # (B,): the best score at the first comparison, in this group or before
 
 
 def _best_before(scores: Array, counted: Array | bool, earlier: Array) -> Array:
@@ -108,4 +108,5 @@ def search(
     outcome.status[again[outcome.residual[again] <= tolerance]] = Status.CONVERGED
     scores = score(problem, problem.model.forward(outcome.vector))
     monitor.record(np.arange(len(start)), problem.sign * scores)
-    return Group(outcome, scores.reshape(shape), finished | strayed, rough[~in_full])
+    best_rough = np.vstack([best_rough, rough[~in_full]]).max(0)
+    return Group(outcome, scores.reshape(shape), finished | strayed, best_rough)

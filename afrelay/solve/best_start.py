@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afrelay.auto.moves import has_weak_streams
 from afrelay.auto.search import search
 from afrelay.auto.starts import FIRST_ROUND, ROUND, Start, StartList, first_round
 from afrelay.auto.zero_bounds import with_zero_bounds
@@ -20,8 +21,6 @@ from afrelay.primal.settings import Settings
 from afrelay.results.result import equally_long
 from afrelay.solve.methods import auto_alone, in_rounds, paper_start, to_the_end
 from afrelay.support.linalg import Array
-
-AGREEING, NEAR = 10, 0.03  # the default stops once this many rough runs are this near the best of them
 
 
 class Options(NamedTuple):
@@ -34,7 +33,7 @@ class Options(NamedTuple):
     max_work: int
     group: int  # the most starts that run as one batch
     usual: int  # the default solver's own number of starts for this problem
-    may_settle: bool  # whether a realization stops early, once its runs agree
+    may_stop: bool  # whether a realization with weak streams stops after one round of moves
 
 
 class Best(NamedTuple):
@@ -87,39 +86,32 @@ def _searched(
     best: Best | None,
     rough: Array,
 ) -> tuple[Best, Array]:
-    """The best run, and all rough scores (runs, B), after these starts too.
+    """The best run, and the best rough score, after these starts too.
 
     The very first start has nothing to beat, and is run in full. So are those past the usual ones: a run that is slow
     to reach a slightly better optimum looks poor at a rough tolerance, however many such runs there are.
     """
     in_full = np.array(numbers) >= max(options.usual, FIRST_ROUND)
     in_full[0] |= best is None
-    monitor, best_rough = (
-        _monitor(batched, [s.vector for s in starts], options.max_work),
-        rough.max(0, initial=-np.inf),
-    )
-    group = search(
-        monitor, starts, in_full, options.tolerance, best.score if best else best_rough, best_rough
-    )
+    monitor = _monitor(batched, [start.vector for start in starts], options.max_work)
+    group = search(monitor, starts, in_full, options.tolerance, best.score if best else rough, rough)
     best = _with_group(best, monitor, group.outcome, np.where(group.finished, group.scores, -np.inf))
-    return best, np.vstack([rough, group.rough])
+    return best, group.best_rough
 
 
 def _default_method(batched: BatchedProblem, options: Options, initial: Array | None) -> Best:
     """The list of starts, round by round. `initial` has the number −1."""
     given, going = int(initial is not None), np.arange(len(batched.bounds))
-    best, rough, end = None, np.zeros((0, len(going))), options.starts - given
+    best, rough, end = None, np.full(len(going), -np.inf), options.starts - given
     first = first_round(batched, options.seed, initial)
     for numbers in _groups(range(-given, min(FIRST_ROUND, end)), options.group):
         best, rough = _searched(batched, options, numbers, list(islice(first, len(numbers))), best, rough)
     assert best is not None
     for later_round in _groups(range(FIRST_ROUND, end), len(ROUND)):
-        if options.may_settle:
-            unit = batched.unit(batched.model.forward(best.outcome.vector))[going]
-            settled = (rough > rough.max(0) - NEAR * unit).sum(0) >= AGREEING
-            if settled.all():
+        if options.may_stop and later_round.start == FIRST_ROUND + len(ROUND):
+            going = np.flatnonzero(~has_weak_streams(batched, best.outcome.vector))
+            if not len(rough := rough[going]):
                 break
-            going, rough = going[~settled], rough[:, ~settled]
         problem, part = take((batched, best), going)
         later, designs = StartList(problem, options.seed).later, part.outcome.vector
         for numbers in _groups(later_round, options.group):

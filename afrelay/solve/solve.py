@@ -79,7 +79,7 @@ def solve(
         raise ValueError(f"reorder=True does not fit: {reason}")
     wide, net = net, with_narrow_destinations(net)
     entries = entries_of(net, costs_of(problem), full_matrices=method != "auto")
-    usual, may_settle = default_count(net, problem), starts is None
+    usual, may_stop = default_count(net, problem), starts is None and problem.min_rates is None
     if starts is None:
         starts = usual if method == "auto" and initial is None else 1
     if checks.integer(starts, "starts", 1) > MAX_STARTS:
@@ -94,7 +94,7 @@ def solve(
 
     def run(inputs: Inputs, count: int) -> list[Solved]:
         (net, problem, given), rows = inputs, rows_to_solve(*inputs)
-        options = Options(method, count, seed, tolerance, max_work, group, usual, may_settle)
+        options = Options(method, count, seed, tolerance, max_work, group, usual, may_stop)
         chunks = rows.chunks(entries * -(-min(count, group) // SEARCH_CHUNKS))
         return [_solve_chunk(net, problem, chunk, options, given) for chunk in line.counting(chunks)]
 

@@ -5,7 +5,7 @@ import pytest
 from problems import cell
 
 import afrelay as af
-from afrelay.auto.starts import FIRST_ROUND
+from afrelay.auto.starts import FIRST_ROUND, ROUND
 from afrelay.problems.problem import checked
 from afrelay.solve.defaults import MOST_STARTS, default_count
 
@@ -51,11 +51,11 @@ def test_moves_are_kept_for_networks_that_the_textbook_designs_do_not_fit():
         assert count(cell(antennas)) == MOST_STARTS
 
 
-def test_the_default_stops_where_its_runs_agree_and_a_given_number_of_starts_does_not():
-    net = cell([[2, 2], [2, 2]], realizations=3)
-    default, first, more = (
-        af.maximize_rate(net, af.node_limits(net, 0.01), starts=n)
-        for n in (None, FIRST_ROUND, FIRST_ROUND + 1)
+def test_the_default_stops_early_only_where_streams_are_weak():
+    net = cell([[2, 2], [2, 2]])
+    default, short, whole = (
+        af.maximize_rate(net, af.total_limit(net, [0.1, 1e3]), starts=n).work
+        for n in (None, FIRST_ROUND + len(ROUND), MOST_STARTS)
     )
-    assert np.array_equal(default.work, first.work)
-    assert (more.work > first.work).all()
+    assert (short < whole).all()
+    assert default.tolist() == [short[0], whole[1]]
