@@ -75,11 +75,12 @@ def maximize_rate(
             `"lldm-ga"`; or a reconstruction of its baseline: `"barrier"`, which steps the sources and the relays
             in turn, or `"barrier-joint"`, which steps them together.
         starts: How many starting designs to try. With the same seed, more never end lower. For `auto` the default
-            is 24, or 36 with least rates and in the other problems, or 5 if those are convex. Other methods have 1.
+            is 1 for a convex problem, and else 12 to 60, as docs/solver.md lists. Other methods have 1.
         min_rates: The least rate in nats: one for all links, or `(..., links)`. Where they cannot be met within
             the limits, the status is `Status.INFEASIBLE`.
         tolerance: On the result's `residual`. The default is 5e-4 for `auto`, which leaves the objective
-            within about a relative 1e-6 of its local optimum, and 0.01 for the others.
+            within about a relative 1e-6 of its local optimum, and 0.01 for the others. With dirty-paper coding
+            and no relay, `auto` has 1e-5.
         seed: Chooses the random starts.
         initial: A design to use as the first start, and as the only one unless `starts` is given. It is nudged by
             0.1%, so that silent links can become active.
