@@ -8,11 +8,14 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import findings
 import pytest
 import sensitivity
 import sync_docs
 import tune
 import verdict_text
+
+from afrelay.experiments import published
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -56,8 +59,8 @@ def rendered_with(claims, folder):
         shutil.copy(ROOT / name, folder / name)
     (folder / "figures").mkdir(exist_ok=True)
     (folder / "figures/claims.csv").write_text(f"source,claim,test,evidence,verdict\n{claims}\n")
-    page, gallery, *_, notebook = sync_docs.rendered(folder).values()
-    return page, gallery, "".join(json.loads(notebook)["cells"][1]["source"])
+    _, evidence, gallery, *_, notebook = sync_docs.rendered(folder).values()
+    return evidence, gallery, "".join(json.loads(notebook)["cells"][-1]["source"])
 
 
 def test_a_changed_verdict_reaches_every_page_and_text_stays_text(tmp_path):
@@ -67,7 +70,7 @@ def test_a_changed_verdict_reaches_every_page_and_text_stays_text(tmp_path):
     assert ["Ours, on Figure 3" in page for page in pages] == [True, False, False]
 
 
-def test_the_claims_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
+def test_the_evidence_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
     (tmp_path / "figures").mkdir()
     trials = "Figure 7,Quick,Seed 1,e,partly\nFigure 7,Quick,Seed 2,e,reproduced"
     (tmp_path / "figures/sensitivity.csv").write_text(f"source,claim,variant,evidence,verdict\n{trials}\n")
@@ -91,32 +94,32 @@ def theory_holds():
     return verdicts(theory) == {"reproduced"} and verdicts("Lemma 1") == {"misprint"}
 
 
-def the_higher_objective_is_gone():
+def the_convergence_holds_but_for_two_claims():
     (row,) = claims_on("Figure 3", "higher objective")
     early, late = (float(low) for low in re.findall(r"\((\S+) to", row["evidence"]))
-    seeds = [r["verdict"] for r in TRIALS if r["claim"] == row["claim"] and r["variant"].startswith("Seed")]
-    return (
-        early > 0 > late
-        and "reproduced" in seeds
-        and verdicts("Figure [3-5]", "converges|fewer|overall") == {"reproduced"}
-    )
+    judged = verdicts("Figure [3-5]", "converges|fewer"), verdicts("Figure 3", "overall")
+    return early > 0 > late and judged == ({"reproduced"}, {"partly"})
 
 
-def lldm_leads_at_maximizing_the_rate_but_not_against_lbfgs():
+def signs(row, rival, timing=""):
+    """What each comparison with a rival says."""
+    leads = [lead for lead in verdict_text.leads(row) if rival in lead.rival and timing in lead.timing]
+    return {
+        outcome.partition(", ")[2] for lead in leads for outcome in (lead.share_outcome, lead.mean_outcome)
+    }
+
+
+def lldm_beats_the_barrier_and_pwf_beats_ga_only_in_batches():
     (row,) = claims_on("Figure 7", "CPU")
-    narrowly = int(re.findall(r"LLDM with GA in (\d+)%", row["evidence"])[0]) < 67
-    seeds = [r["verdict"] for r in TRIALS if r["variant"][:4] == "Seed" and r["source"] == "Figure 7"]
-    narrowly &= seeds.count("partly") == 1
-    lbfgs = [row["evidence"] for row in TRIALS if re.search("with PWF needs.*L-BFGS", row["claim"])]
-    beaten = [int(re.findall(r"by CPU time, (\d+)%", text)[0]) < 50 for text in lbfgs]
-    return narrowly and verdicts("Figure [67]") == {"reproduced"} and beaten == [True] * 3
+    found = signs(row, "barrier"), signs(row, "GA", "batches"), signs(row, "GA", "single")
+    return verdicts("Figure 6") == {"reproduced"} and found == ({"faster"}, {"faster"}, {"slower"})
 
 
 def lldm_is_slower_with_pwf_once_tuned():
-    quoted = verdict_text.headlines(CLAIMS, TRIALS)
-    shares = [int(quoted[f"fig8_{name}"][:-1]) for name in ("warm", "restarting", "untuned_restarting")]
-    judged = verdicts("Figure 8", "similar"), verdicts("Figure 8", "CPU")
-    return judged == ({"reproduced"}, {"not reproduced"}) and max(shares[:2]) < 45 < shares[2] < 62
+    (row,) = claims_on("Figure 8", "CPU")
+    quoted = findings.numbers(CLAIMS, TRIALS)
+    closer = int(quoted["fig8_untuned"][:-1]) > int(quoted["fig8_shares"][-3:-1])
+    return closer and row["verdict"].endswith("15 of 16 readings, and holds under none")
 
 
 def lldm_fails_mostly_at_saddles():
@@ -125,40 +128,51 @@ def lldm_fails_mostly_at_saddles():
     return sum(failures[:3]) < sum(failures[3:]) / 2
 
 
-def the_bound_is_tight():
-    def means(source, designer):
-        (row,) = claims_on(source, f"bound and {designer}")
-        return [float(found[1][:-1]) for found in verdict_text.GAP.findall(row["evidence"])]
-
-    gaps = means("Ours, on Figure 4", "PWFI"), means("Ours, on Figure 6", "the default")
-    return min(gaps[0] + gaps[1]) >= 0 and max(gaps[0]) <= 0.05 and max(gaps[1]) <= 0.3
+def pwfi_is_usually_optimal():
+    return int(findings.numbers(CLAIMS, TRIALS)["fig4_proved"].split()[0]) > 75
 
 
 # Words of each of the README's findings, and what the published tables must show for it to be true.
 FINDINGS = {
-    "the derivations hold in our numerical checks": theory_holds,
-    "it is gone on our draws, and lasts on some other seeds": the_higher_objective_is_gone,
-    "is faster than the rivals that the paper names": lldm_leads_at_maximizing_the_rate_but_not_against_lbfgs,
-    "PWF's lead is not reproduced": lldm_is_slower_with_pwf_once_tuned,
-    "Most failures are at saddles": lldm_fails_mostly_at_saddles,
-    "proves PWFI's design globally optimal": the_bound_is_tight,
+    "The theory holds": theory_holds,
+    "converge as fast as claimed": the_convergence_holds_but_for_two_claims,
+    "LLDM beats the barrier": lldm_beats_the_barrier_and_pwf_beats_ga_only_in_batches,
+    "PWF is not the fastest": lldm_is_slower_with_pwf_once_tuned,
+    "can stall at saddle points": lldm_fails_mostly_at_saddles,
+    "usually globally optimal": pwfi_is_usually_optimal,
 }
+README_FINDINGS = (
+    (ROOT / "README.md").read_text("utf-8").partition("## What we found")[2].partition("\n## ")[0]
+)
 
 
 @pytest.mark.parametrize(("number", "words"), list(enumerate(FINDINGS)), ids=lambda each: str(each)[:20])
 def test_the_readme_says_what_the_tables_show(number, words):
-    section = (ROOT / "README.md").read_text("utf-8").partition("## What we found")[2].partition("\n## ")[0]
-    sentences = re.findall(r"^- (.*)", section, re.MULTILINE)
+    sentences = re.findall(r"^- (.*)", README_FINDINGS, re.MULTILINE)
     assert len(sentences) == len(FINDINGS)
     assert words in sentences[number]
     assert FINDINGS[words](), "the README's sentence, and the gallery's caption, no longer fit figures/"
 
 
+def test_the_findings_are_short():
+    def words(text):
+        return len(re.sub(r"<!--.*?-->|\|", "", text).split())
+
+    assert words(README_FINDINGS) <= 250
+    assert words((ROOT / "docs/claims.md").read_text("utf-8")) <= 1200
+
+
+def test_the_claims_page_gives_a_reason_for_each_verdict_on_a_figure():
+    table = findings.findings_table(CLAIMS)
+    assert len(table.splitlines()) - 2 == len(claims_on(r"Figure \d|Section IV-A"))
+    assert "See the evidence" not in table, "a verdict has changed: rewrite its reason, and its paragraph"
+
+
 @pytest.mark.parametrize("figure", tune.FIGURES)
-def test_each_notebook_holds_the_best_of_equally_many_trials(figure):
-    names = tune.set_up(figure)
-    assert names["tuned"] == tune.best_settings(figure)
-    assert names["prices"].keys() == set(names["methods"])
+def test_each_method_has_the_best_of_equally_many_trials_and_both_times(figure):
+    names, stored = tune.set_up(figure), json.loads(published.FILE.read_text("utf-8"))[figure]
+    assert stored["tuned"] == tune.best_settings(figure)
+    assert stored["prices"].keys() == stored["single_run_seconds"].keys() - {"auto"} == set(names["methods"])
     trials = Counter(row["method"] for row in sync_docs.read(tune.TABLE) if row["figure"] == figure)
     assert trials == {method: 12 for method in names["methods"] if method != "pwfi"}
 

@@ -39,6 +39,7 @@ SETTINGS: Variants = {
     UNTUNED: (RACES + TRACES, {"tuned": {}}),
     "Barzilai–Borwein steps": (RACES + TRACES, {"settings": {"spectral_steps": True}}),
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
+    "10,000 iterations": (["fig3"], {"iterations": 10_000}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),
     "All race to the best optimum found": (RACES, {"common_optimum": True}),
     "Times are measured in the race itself": (["fig7", "fig8"], {"prices": {}}),

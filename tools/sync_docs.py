@@ -5,17 +5,17 @@ import json
 import re
 from pathlib import Path
 
+import findings
 import verdict_text
 from markdown_text import Rows, plain, table
 
 from afrelay.command import record
-from afrelay.experiments.racing.results import percent
-from afrelay.experiments.racing.time_to_accuracy import JUDGED
+from afrelay.experiments.racing.time_to_accuracy import JUDGED, percent
 from afrelay.plots.style import method_styles
 from afrelay.support.atomic import atomic_write
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ["docs/claims.md", "docs/gallery.md", "docs/sensitivity.md", "README.md"]
+PAGES = ["docs/claims.md", "docs/evidence.md", "docs/gallery.md", "docs/sensitivity.md", "README.md"]
 # A block begins on a new line. A number stands within its sentence.
 BLOCK = re.compile(r"(<!-- generated: (\w+) -->)(\n?).*?(<!-- end -->)", re.DOTALL)
 METRICS = {
@@ -32,9 +32,9 @@ VARIED = {
         "Figure 3: error": ("Figure 3", "converges"),
         "Figure 3: objective": ("Figure 3", "objective"),
         "Figure 3: iterations": ("Figure 3", "fewer"),
-        "Figure 3: cost": ("Figure 3", "overall"),
+        "Figure 3: complexity": ("Figure 3", "overall"),
         "Figure 4: error": ("Figure 4", "converges"),
-        "Figure 4: cost": ("Figure 4", "overall"),
+        "Figure 4: complexity": ("Figure 4", "overall"),
     },
     "varied_similar": {f"Figure {number}": (f"Figure {number}", "similar") for number in (6, 7, 8)},
     "varied_races": {
@@ -78,24 +78,32 @@ def race_numbers(means: Rows, timings: Rows) -> str:
         [r for r in rows if float(r["x"]) == points[len(points) // 2]] for rows in (timings, means)
     )
     objectives = {row["method"]: row for row in means if row["metric"] in METRICS}
+    times = {row["method"]: float(row["mean"]) for row in means if row["metric"] == "cpu_ms"}
     lines = []
     for row in (row for row in timings if float(row["accuracy"]) == JUDGED):
-        objective, over = objectives[row["method"]], "≥ " * (row["lower_bound"] == "True")
+        objective, reached = objectives[row["method"]], float(row["reached"])
         name, form = METRICS[objective["metric"]]
-        medians = [f"{over}{1000 * float(row['cpu_seconds']):.1f}", f"{over}{float(row['work']):,.0f}"]
         lines.append(
             [
                 _label(row["method"]),
                 format(float(objective["mean"]), form),
-                *medians,
-                f"{float(row['reached']):.0%}",
+                f"{'≥ ' * (reached < 1)}{times[row['method']]:,.0f}",
+                f"{'≥ ' * (row['lower_bound'] == 'True')}{float(row['work']):,.0f}",
+                f"{1 - reached:.0%}",
             ]
         )
     lead = (
         f"At the middle point of the sweep, to within {percent(JUDGED)} of the optimum. "
         "[accuracy.csv](../../figures/accuracy.csv) has the other points and accuracies.\n\n"
     )
-    return lead + table(["Method", name, "Median CPU time, ms", "Median work", "Runs that arrive"], lines)
+    header = [
+        "Method",
+        name,
+        "Mean CPU time, ms",
+        "Median network evaluations",
+        f"Runs that miss {percent(JUDGED)}",
+    ]
+    return lead + table(header, lines)
 
 
 def saddles(shares: Rows) -> str:
@@ -113,14 +121,20 @@ def saddles(shares: Rows) -> str:
     return table(["Figure", "dB, or bits", *header], lines)
 
 
+def picture(figures: Path, stem: str) -> str:
+    """A published picture, as a figure notebook shows it, if there is one."""
+    return f"![The published picture](../../figures/{stem}.png)\n" * (figures / f"{stem}.png").exists()
+
+
 def result(figures: Path, stem: str, claims: Rows) -> str:
-    """What a figure notebook shows after its settings: its full-size figure, its key numbers and its verdicts."""
+    """What a figure notebook shows at its end: the second picture, the key numbers and the verdicts."""
     name, parts = stem.partition("_")[0], []
     entry = record.read(figures / record.FILE).get(stem, {"parameters": {}})
     if count := entry["parameters"].get("realizations"):
-        parts.append(f"## The result\n\nFrom {count} realizations, on {plain(entry['processor'])}.\n")
-    if (figures / f"{stem}.png").exists():
-        parts.append(f"![The figure that this notebook draws](../../figures/{stem}.png)\n")
+        parts.append(
+            f"## The published result\n\nFrom {count} realizations, on {plain(entry['processor'])}.\n"
+        )
+    parts += filter(None, [picture(figures, f"{stem}_details")])
     if (means := read(figures / f"{stem}.csv")) and name == "lldm":
         parts.append(saddles(means))
     elif means:
@@ -147,6 +161,7 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
     blocks = {name: verdict_text.verdicts(rows) for name, rows in groups.items()}
     blocks |= {name: verdict_text.varied_verdicts(trials, columns) for name, columns in VARIED.items()}
     blocks |= {
+        "findings": findings.findings_table(claims),
         "evidence": verdict_text.evidence(groups["figures"]),
         "speed": verdict_text.speed(groups["figures"]),
         "saddles": saddles(read(figures / "lldm_convergence.csv")),
@@ -158,10 +173,11 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
             [row for row in trials if row["variant"] == verdict_text.BOTH_SEARCHES], without="warm"
         ),
         "varied_lldm": verdict_text.varied_counts(trials),
-        **verdict_text.headlines(claims, trials),
+        **findings.numbers(claims, trials),
     }
+    blocks["shares_fig3"] = verdict_text.varied_leads(trials, "Figure 3", "overall")
     for number in 6, 7, 8:
-        blocks[f"shares_fig{number}"] = verdict_text.varied_shares(
+        blocks[f"shares_fig{number}"] = verdict_text.varied_leads(
             trials, f"Figure {number}", "with PWF needs"
         )
     for name in (f"fig{number}" for number in range(3, 9)):
@@ -175,7 +191,7 @@ def rendered(root: Path = ROOT) -> dict[Path, str]:
     pages = {page: filled(page.read_text("utf-8")) for page in (root / name for name in PAGES)}
     for path in sorted(root.glob("notebooks/figures/[!.]*.ipynb")):
         notebook, changed = json.loads(text := path.read_text("utf-8")), False
-        blocks["result"] = result(figures, path.stem, claims)
+        blocks |= {"picture": picture(figures, path.stem), "result": result(figures, path.stem, claims)}
         for cell in (cell for cell in notebook["cells"] if cell["cell_type"] == "markdown"):
             if (new := filled(old := "".join(cell["source"]))) != old:
                 cell["source"], changed = new.splitlines(keepends=True), True

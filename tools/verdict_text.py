@@ -1,16 +1,32 @@
 """The verdicts of claims.csv and sensitivity.csv, as tables."""
 
 import re
-from statistics import mean
+from typing import NamedTuple
 
 from markdown_text import Rows, folded, plain, table
 
 # Three of the variants.
 FIRST_DRAWS, BOTH_SEARCHES, UNTUNED = "Only the first 30 draws", "Both line searches", "No method is tuned"
-# One sentence of the evidence for a claim on speed: the rival, the share, its interval, the outcome, and the rest.
-COMPARISON = re.compile(r"Cheaper than (.*?) in (\d+%) of runs \((\d+) to (\d+%)\): ([a-z ]+)(.*?%)\.(?= |$)")
+# One sentence of the evidence for a claim on speed.
+COMPARISON = re.compile(
+    r"Against (?:the )?([^:]*?), in ([a-z ]+): ahead in (\S+) of runs (\(.*?\), [a-z ]+); "
+    r"the mean differs by (\S+) (\(.*?\), [a-z ]+)(.*?)\.(?= |$)"
+)
 COUNT = re.compile(r"(\d+) of (\d+) \(Figure (\d)")
 GAP = re.compile(r"(?:At (.*?), the|The) mean gap is (\S+) and the largest (\S+), and (\d+) of (\d+) draws")
+
+
+class Lead(NamedTuple):
+    """How a method stands against one rival, with one line search and one timing."""
+
+    search: str
+    rival: str
+    timing: str
+    share: str
+    share_outcome: str  # the interval, and "faster", "slower" or "no clear difference"
+    mean: str
+    mean_outcome: str
+    other_accuracies: str
 
 
 def notebook_of(row: dict[str, str]) -> str:
@@ -37,6 +53,13 @@ def by_search(row: dict[str, str]) -> dict[str, str]:
     """The evidence under each line search that was run."""
     first, *parts = re.split(r"\s*(Warm|Restarting) search: ", row["evidence"])
     return dict(zip(map(str.lower, parts[::2]), parts[1::2], strict=True)) or {"warm": first}
+
+
+def leads(row: dict[str, str]) -> list[Lead]:
+    """Each comparison in the evidence for a claim on speed."""
+    return [
+        Lead(search, *found) for search, text in by_search(row).items() for found in COMPARISON.findall(text)
+    ]
 
 
 def find(claims: Rows, source: str, words: str) -> Rows:
@@ -72,23 +95,33 @@ def caption(claims: Rows) -> str:
     return "".join(f"- {plain(row['claim'])}: **{plain(row['verdict'])}**.\n" for row in rows)
 
 
-def _method(row: dict[str, str]) -> str:
-    return re.split(" needs | has ", row["claim"])[0] + ", in iterations" * ("iterations" in row["claim"])
-
-
 def speed(claims: Rows, without: str = "") -> str:
-    """A row for each pair of methods in a claim on speed, under each line search but the one it is `without`."""
-    lines, columns = [], {}
-    for row in claims:
-        for search, text in (pair for pair in by_search(row).items() if pair[0] != without):
-            for rival, share, low, high, outcome, rest in COMPARISON.findall(text):
-                shown = dict(re.findall(r"; ([^,]+), (\d+%)", rest))
-                columns |= shown
-                pair = [f"{row['source'].split()[-1]}, {search}", _method(row), rival.removeprefix("the ")]
-                lines.append(([*pair, share, f"{low}%", high, outcome], shown))
-    header = ["Figure and search", "Method", "Against", "Cheaper to 0.1%", "Low", "High", "So it is"]
-    header += [name[0].upper() + name[1:] for name in columns]
-    return table(header, [[*cells, *(shown.get(name, "") for name in columns)] for cells, shown in lines])
+    """A row for each pair of methods and each timing, under each line search but the one it is `without`."""
+    lines = [
+        [
+            f"{row['source'].split()[-1]}, {lead.search}",
+            re.split(" needs | has ", row["claim"])[0],
+            lead.rival,
+            lead.timing,
+            f"{lead.share} {lead.share_outcome}",
+            f"{lead.mean} {lead.mean_outcome}",
+            *(", ".join(both) for both in re.findall(r"(\S+%) and (\S+%)", lead.other_accuracies)),
+        ]
+        for row in claims
+        for lead in leads(row)
+        if lead.search != without
+    ]
+    header = [
+        "Figure and search",
+        "Method",
+        "Against",
+        "Timed in",
+        "Share of runs",
+        "Mean",
+        "To 1%",
+        "To 0.01%",
+    ]
+    return table(header, lines)
 
 
 def gaps(claims: Rows) -> str:
@@ -101,26 +134,6 @@ def gaps(claims: Rows) -> str:
     return table(
         ["Figure", "Designs of", "At", "Mean gap", "Largest gap", "Proved optimal", "Of draws"], rows
     )
-
-
-def headlines(claims: Rows, trials: Rows) -> dict[str, str]:
-    """The numbers that the README's sentences quote, by name."""
-    found, untuned = {}, [row for row in trials if row["variant"] == UNTUNED]
-    for name, rows in {"fig8": claims, "fig8_untuned": untuned}.items():
-        for row in find(rows, "Figure 8", "CPU time"):
-            for search, text in by_search(row).items():
-                found |= {f"{name}_{search}": against_ga[1] for against_ga in COMPARISON.findall(text)[:1]}
-    for row in find(claims, "Section IV-A", "converges"):
-        with_saddles = COUNT.findall(row["evidence"].partition("With them")[2])
-        found |= {f"fig{number}_converge": f"{done} of {runs}" for done, runs, number in with_saddles}
-    for number, designer in {4: "PWFI", 6: "LLDM with PWFI"}.items():
-        rows = find(claims, f"Ours, on Figure {number}", f"bound and {designer}")
-        if points := [point for row in rows for point in GAP.findall(row["evidence"])]:
-            _, means, largest, proved, draws = zip(*points, strict=True)
-            found[f"fig{number}_mean_gap"] = f"{mean(float(gap[:-1]) for gap in means):.2f}%"
-            found[f"fig{number}_largest_gap"] = f"{max(float(gap[:-1]) for gap in largest):.1f}%"
-            found[f"fig{number}_proved"] = f"{sum(map(int, proved)) / sum(map(int, draws)):.0%}"
-    return found
 
 
 def _key(row: dict[str, str]) -> tuple[str, str]:
@@ -139,9 +152,8 @@ def changed_by(claims: Rows, trials: Rows, variants: str) -> str:
             source, claim, verdict, found = (
                 plain(row[key]) for key in ("source", "claim", "verdict", "evidence")
             )
-            lines.append(
-                f"  - {source}: {claim.rstrip('.')}. It becomes **{verdict}**. {found.rstrip('.')}.\n"
-            )
+            found = "" if leads(row) else f" {found.rstrip('.')}."  # those on speed are too long
+            lines.append(f"  - {source}: {claim.rstrip('.')}. It becomes **{verdict}**.{found}\n")
     return "".join(lines)
 
 
@@ -162,15 +174,17 @@ def varied_verdicts(trials: Rows, columns: dict[str, tuple[str, str]]) -> str:
     )
 
 
-def varied_shares(trials: Rows, source: str, words: str) -> str:
-    """For one claim on speed under each variant and search, the share of runs that are cheaper than each rival's."""
-    lines, rivals = [], {}
+def varied_leads(trials: Rows, source: str, words: str) -> str:
+    """For one claim on speed under each variant and search: against each rival, the share and the mean by timing."""
+    lines, columns = [], {}
     for row in _varied(trials, source, words):
-        for search, text in (searches := by_search(row)).items():
-            shares = {found[0]: found[1] for found in COMPARISON.findall(text)}
-            rivals |= shares
-            lines.append([row["variant"] + f", {search} search" * (len(searches) > 1), *shares.values()])
-    return table(["Cheaper than", *rivals], lines)
+        for search in (searches := by_search(row)):
+            cells = {
+                f"{x.rival}, in {x.timing}": f"{x.share}, {x.mean}" for x in leads(row) if x.search == search
+            }
+            columns |= cells
+            lines.append([row["variant"] + f", {search} search" * (len(searches) > 1), *cells.values()])
+    return table(["Against", *columns], lines)
 
 
 def varied_counts(trials: Rows) -> str:
