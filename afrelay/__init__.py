@@ -4,19 +4,25 @@ Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, 
 """
 
 from afrelay import released
-from afrelay.bound.proof import upper_bound
-from afrelay.duality.transformations import dual_design
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
-from afrelay.model.network import Network
-from afrelay.model.quantities import Cost, Design, Limit, Noise
-from afrelay.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
-from afrelay.problems.limits import antenna_limits, hop_limits, interference_limit, node_limits, total_limit
-from afrelay.problems.max_min import MaxMinProblem
-from afrelay.problems.problem import LagrangianProblem, PowerProblem, RateProblem
-from afrelay.problems.utility import UtilityProblem
-from afrelay.results.result import Result, Status
-from afrelay.solve import (
+from afrelay.paper.duality.transformations import dual_design
+from afrelay.paper.model.network import Network
+from afrelay.paper.model.quantities import Cost, Design, Limit, Noise
+from afrelay.paper.model.rayleigh import b_mac, broadcast, multiple_access, rayleigh
+from afrelay.paper.problems.limits import (
+    antenna_limits,
+    hop_limits,
+    interference_limit,
+    node_limits,
+    total_limit,
+)
+from afrelay.paper.problems.max_min import MaxMinProblem
+from afrelay.paper.problems.problem import LagrangianProblem, PowerProblem, RateProblem
+from afrelay.paper.problems.utility import UtilityProblem
+from afrelay.paper.results.result import Result, Status
+from afrelay.solvers.bound.proof import upper_bound
+from afrelay.solvers.entry_points import (
     baseline,
     maximize_lagrangian,
     maximize_min_rate,

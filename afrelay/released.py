@@ -13,34 +13,34 @@ from typing import Any
 
 # A released module, and the modules that hold its names now. Where two have a name, the later one counts.
 MOVED = {
-    "auto.baselines": ["solve"],
+    "auto.baselines": ["solvers.entry_points", "solvers.solve"],
     "command.parameters": ["support.parameters"],
-    "constrained.solve": ["released", "solve"],
+    "constrained.solve": ["released", "solvers.entry_points", "solvers.solve"],
     "experiments.cases": ["reference.cases"],
     "experiments.comparison": ["experiments.racing.comparison"],
-    "experiments.drawing": ["plots.drawing"],
+    "experiments.drawing": ["experiments.plotting.drawing"],
     "experiments.figure_claims": ["experiments.claims", "released"],
     "experiments.formulas": ["reference.formulas"],
     "experiments.parameters": ["support.parameters"],
-    "experiments.plots": ["experiments.saving", "plots.curves"],
+    "experiments.plots": ["experiments.saving", "experiments.plotting.curves"],
     "experiments.race": ["experiments.racing.comparison", "released"],
     "experiments.race_results": ["experiments.racing.results"],
-    "experiments.runner": ["montecarlo.runner"],
+    "experiments.runner": ["experiments.montecarlo.runner"],
     "experiments.standings": ["experiments.racing.results"],
     "experiments.study": ["experiments.your_network"],
     "experiments.study_report": ["experiments.your_network"],
-    "experiments.style": ["plots.style"],
+    "experiments.style": ["experiments.plotting.style"],
     "experiments.tables": ["support.atomic", "released", "experiments.summaries"],
     "experiments.theorems": ["reference.stationarity"],
-    "model.limits": ["problems.limits"],
+    "model.limits": ["paper.problems.limits"],
     "model.linalg": ["support.linalg"],
-    "model.max_min": ["problems.max_min"],
-    "model.problem": ["problems.problem"],
-    "model.result": ["problems.problem", "results.result"],
-    "model.utility": ["problems.utility"],
+    "model.max_min": ["paper.problems.max_min"],
+    "model.problem": ["paper.problems.problem"],
+    "model.result": ["paper.problems.problem", "paper.results.result"],
+    "model.utility": ["paper.problems.utility"],
     "parameters": ["support.parameters"],
-    "primal.solve": ["solve"],
-    "solving": ["solve.solve"],
+    "primal.solve": ["solvers.entry_points", "solvers.solve"],
+    "solving": ["solvers.solve"],
 }
 # The names in those that have changed.
 RENAMED = {
@@ -89,13 +89,13 @@ def add_attributes() -> None:
 
 
 def rate_problem(net: Any, limits: Any, weights: Any = None) -> Any:
-    from afrelay.problems.problem import RateProblem, checked
+    from afrelay.paper.problems.problem import RateProblem, checked
 
     return checked(net, RateProblem(limits, weights))
 
 
 def power_problem(net: Any, rates: Any, cost: Any = None) -> Any:
-    from afrelay.problems.problem import PowerProblem, checked
+    from afrelay.paper.problems.problem import PowerProblem, checked
 
     return checked(net, PowerProblem(rates) if cost is None else PowerProblem(rates, cost))
 

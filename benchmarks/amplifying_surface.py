@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.model.rayleigh import complex_normal
+from afrelay.paper.model.rayleigh import complex_normal
 
 ANTENNAS, USERS = 4, 4
 NOISE, BUDGETS = 1e-10, (9.9, 0.1)  # mW: at every antenna; of the source, and of the whole surface

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.model.rayleigh import complex_normal
+from afrelay.paper.model.rayleigh import complex_normal
 
 Posed = tuple[af.Network, dict[str, Any]]  # a network, and the arguments of a solver
 Generator = np.random.Generator

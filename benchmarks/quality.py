@@ -9,16 +9,16 @@ from exhaustive import zero_forcing_rate
 from joblib import Parallel, delayed
 from scipy.optimize import minimize
 
-from afrelay.auto.augmented import scaled_gradient
-from afrelay.auto.certificate import scaled_variables
-from afrelay.auto.scaling import forward_at
-from afrelay.constrained.batched import BatchedProblem, batch_problem, feasible
-from afrelay.constrained.repair import repaired
-from afrelay.constrained.start import scaled_to_constraints
-from afrelay.model.batch import take
-from afrelay.model.network import topology_of
-from afrelay.model.rayleigh import complex_normal
-from afrelay.problems.problem import problem_rows
+from afrelay.paper.constrained.batched import BatchedProblem, batch_problem, feasible
+from afrelay.paper.constrained.repair import repaired
+from afrelay.paper.constrained.start import scaled_to_constraints
+from afrelay.paper.model.batch import take
+from afrelay.paper.model.network import topology_of
+from afrelay.paper.model.rayleigh import complex_normal
+from afrelay.paper.problems.problem import problem_rows
+from afrelay.solvers.auto.augmented import scaled_gradient
+from afrelay.solvers.auto.certificate import scaled_variables
+from afrelay.solvers.auto.scaling import forward_at
 
 TEXTBOOK = problems.EVERYDAY | problems.CROWDED  # here random starts miss the best users
 

@@ -20,11 +20,11 @@ from afrelay.experiments import compare, published, trace
 from afrelay.experiments.convergence import Entrant
 from afrelay.experiments.racing.runs import Runs, runs_of_trace
 from afrelay.experiments.racing.time_to_accuracy import JUDGED
-from afrelay.model.network import rows_of
-from afrelay.primal.algorithms import ALGORITHMS
-from afrelay.primal.iteration import iterate, prepare
-from afrelay.primal.settings import Method, chosen
-from afrelay.problems.problem import LagrangianProblem, checked
+from afrelay.paper.model.network import rows_of
+from afrelay.paper.primal.algorithms import ALGORITHMS
+from afrelay.paper.primal.iteration import iterate, prepare
+from afrelay.paper.primal.settings import Method, chosen
+from afrelay.paper.problems.problem import LagrangianProblem, checked
 
 SEED, DRAWS = 7, range(30, 50)
 ITERATIONS = {"fig3": 2000, "fig4": 200}

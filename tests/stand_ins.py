@@ -18,7 +18,7 @@ FIGURE = """\
 import os, time
 from pathlib import Path
 from afrelay.support.parameters import check_parameters
-from afrelay.montecarlo.runner import monte_carlo
+from afrelay.experiments.montecarlo.runner import monte_carlo
 
 check_parameters(globals())
 

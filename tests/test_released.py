@@ -135,9 +135,9 @@ def test_the_calls_of_a_released_figure_notebook(tmp_path):
     from afrelay.experiments.plots import plot, save
     from afrelay.experiments.race import race
     from afrelay.experiments.tables import tabulate, text_table
+    from afrelay.primal.settings import Settings
 
     from afrelay.experiments import figure_claims
-    from afrelay.primal.settings import Settings
 
     net, x, methods = af.multiple_access([[1, 1], [2], [2]], 2), [1, 2], ["lldm-pwf", "barrier"]
     for metric, problem in {

@@ -10,8 +10,8 @@ import verdict_text
 from markdown_text import Rows, plain, table
 
 from afrelay.command import record
+from afrelay.experiments.plotting.style import method_styles
 from afrelay.experiments.racing.time_to_accuracy import JUDGED, percent
-from afrelay.plots.style import method_styles
 from afrelay.support.atomic import atomic_write
 
 ROOT = Path(__file__).resolve().parents[1]

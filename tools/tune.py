@@ -16,7 +16,7 @@ from sync_docs import ROOT, read
 from afrelay.experiments import monte_carlo, published
 from afrelay.experiments.racing.runs import Runs, Samples, runs_of_race, runs_of_trace
 from afrelay.experiments.racing.time_to_accuracy import JUDGED
-from afrelay.primal.settings import Method
+from afrelay.paper.primal.settings import Method
 from afrelay.support.atomic import atomic_write, write_csv
 
 SEED, DRAWS = 7, 30

@@ -10,8 +10,8 @@ from afrelay.command.catalog import Notebook
 from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
 from afrelay.command.side_by_side import side_by_side
-from afrelay.montecarlo.runner import process_count
-from afrelay.montecarlo.workers import connect
+from afrelay.experiments.montecarlo.runner import process_count
+from afrelay.experiments.montecarlo.workers import connect
 from afrelay.support import checks
 
 _HOW_TO_RESTORE = """

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from afrelay.command import CommandError, KernelDiedError
-from afrelay.montecarlo.checkpoints import KEEP
+from afrelay.experiments.montecarlo.checkpoints import KEEP
 from afrelay.support.atomic import atomic_write
 
 _HIDDEN = ".afrelay"

@@ -15,7 +15,7 @@ from afrelay.command import CommandError
 from afrelay.command.catalog import Notebook
 from afrelay.command.execution import running_kernels
 from afrelay.command.folder import Folder
-from afrelay.montecarlo.runner import progress_bar
+from afrelay.experiments.montecarlo.runner import progress_bar
 
 _CHUNK = 100  # the realizations in a figure's batch, unless its parameter `chunk` says otherwise
 # The system may hand Ctrl-C to any thread, but Python acts on it only when the main thread is awake.

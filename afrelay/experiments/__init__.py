@@ -8,15 +8,15 @@ from afrelay import released
 from afrelay.experiments import claims, your_network
 from afrelay.experiments.convergence import step_seconds, trace
 from afrelay.experiments.lldm_study import run_lldm
+from afrelay.experiments.montecarlo.runner import monte_carlo
+from afrelay.experiments.plotting.curves import plot
+from afrelay.experiments.plotting.drawing import draw_network
+from afrelay.experiments.plotting.style import METHOD_STYLES, plot_style, save_figure
 from afrelay.experiments.published import figure_setup
 from afrelay.experiments.racing.comparison import compare
 from afrelay.experiments.racing.results import Comparison
 from afrelay.experiments.saving import save
 from afrelay.experiments.summaries import tabulate, text_table
-from afrelay.montecarlo.runner import monte_carlo
-from afrelay.plots.curves import plot
-from afrelay.plots.drawing import draw_network
-from afrelay.plots.style import METHOD_STYLES, plot_style, save_figure
 from afrelay.support.parameters import check_parameters
 
 __all__ = [

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from afrelay.experiments.plotting.style import names
 from afrelay.experiments.racing.runs import Samples
 from afrelay.experiments.racing.speed_claims import fewer_iterations, less_time, lower_complexity, share_lower
 from afrelay.experiments.readings import ClaimTest, Finding
@@ -29,7 +30,6 @@ from afrelay.experiments.verdicts import (
     verdict_from,
     verdicts,
 )
-from afrelay.plots.style import names
 from afrelay.support.linalg import Array, ratio
 
 __all__ = [

@@ -10,17 +10,17 @@ import numpy as np
 
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.racing.evaluation_times import Times, check_times, time_samples
-from afrelay.model.batch import put, take
-from afrelay.model.network import Network, rows_of
-from afrelay.model.quantities import Cost
-from afrelay.primal.algorithms import ALGORITHMS
-from afrelay.primal.iteration import TOLERANCE, iterate, prepare
-from afrelay.primal.lagrangian import Algorithm, Lagrangian, convergence_error, first_state
-from afrelay.primal.settings import Choices, Method, Settings, Tuned, chosen
-from afrelay.primal.start import random_point
-from afrelay.problems.problem import LagrangianProblem, checked
-from afrelay.results.result import Status, extend
-from afrelay.solve.methods import require_fit
+from afrelay.paper.model.batch import put, take
+from afrelay.paper.model.network import Network, rows_of
+from afrelay.paper.model.quantities import Cost
+from afrelay.paper.primal.algorithms import ALGORITHMS
+from afrelay.paper.primal.iteration import TOLERANCE, iterate, prepare
+from afrelay.paper.primal.lagrangian import Algorithm, Lagrangian, convergence_error, first_state
+from afrelay.paper.primal.settings import Choices, Method, Settings, Tuned, chosen
+from afrelay.paper.primal.start import random_point
+from afrelay.paper.problems.problem import LagrangianProblem, checked
+from afrelay.paper.results.result import Status, extend
+from afrelay.solvers.methods import require_fit
 from afrelay.support import checks
 from afrelay.support.linalg import Array
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from afrelay.constrained.batched import BatchedProblem, gradient
-from afrelay.constrained.lldm import TOLERANCE, lldm
-from afrelay.constrained.monitor import Monitor
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.racing.comparison import common_start, plain_problem
 from afrelay.experiments.racing.time_to_accuracy import polish
-from afrelay.model.batch import take
-from afrelay.model.network import Network
-from afrelay.primal.algorithms import ALGORITHMS
-from afrelay.primal.lagrangian import Algorithm, restart
-from afrelay.primal.settings import Choices, Settings, chosen
-from afrelay.problems.problem import PowerProblem, RateProblem
-from afrelay.results.result import Status
-from afrelay.solve.methods import LLDM, require_fit, to_the_end
+from afrelay.paper.constrained.batched import BatchedProblem, gradient
+from afrelay.paper.constrained.lldm import TOLERANCE, lldm
+from afrelay.paper.constrained.monitor import Monitor
+from afrelay.paper.model.batch import take
+from afrelay.paper.model.network import Network
+from afrelay.paper.primal.algorithms import ALGORITHMS
+from afrelay.paper.primal.lagrangian import Algorithm, restart
+from afrelay.paper.primal.settings import Choices, Settings, chosen
+from afrelay.paper.problems.problem import PowerProblem, RateProblem
+from afrelay.paper.results.result import Status
+from afrelay.solvers.methods import LLDM, require_fit, to_the_end
 from afrelay.support import checks
 from afrelay.support.linalg import Array
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from afrelay.experiments.plotting.style import names
 from afrelay.experiments.verdicts import MEASURED, NOT_JUDGED, TOO_SMALL, Claim
-from afrelay.plots.style import names
-from afrelay.primal.settings import RESTART
+from afrelay.paper.primal.settings import RESTART
 from afrelay.support import checks
 from afrelay.support.parameters import PUBLISHED
 

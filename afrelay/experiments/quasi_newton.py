@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from afrelay.auto.lbfgs import Memory
-from afrelay.model.batch import choose
-from afrelay.primal.lagrangian import Objective, State, evaluated
-from afrelay.primal.settings import Settings
+from afrelay.paper.model.batch import choose
+from afrelay.paper.primal.lagrangian import Objective, State, evaluated
+from afrelay.paper.primal.settings import Settings
+from afrelay.solvers.auto.lbfgs import Memory
 
 REACH = 0.05  # the longest step, relative to the point, so that the search keeps to the nearest maximum
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from afrelay.experiments.plotting.style import names
 from afrelay.experiments.racing.runs import Samples
 from afrelay.experiments.verdicts import NOT_JUDGED, Claim, claim_from, verdict_from
-from afrelay.plots.style import names
-from afrelay.primal.settings import SEARCHING, Method
+from afrelay.paper.primal.settings import SEARCHING, Method
 from afrelay.support.linalg import Array
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from afrelay.experiments.plotting.curves import Row
+from afrelay.experiments.plotting.style import save_figure
 from afrelay.experiments.racing.results import Timing
 from afrelay.experiments.verdicts import Claim
-from afrelay.plots.curves import Row
-from afrelay.plots.style import save_figure
 from afrelay.support.atomic import write_csv
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afrelay.plots.curves import Row, as_list, rows_for
+from afrelay.experiments.plotting.curves import Row, as_list, rows_for
 from afrelay.support.linalg import Array
 from afrelay.support.printing import aligned
 

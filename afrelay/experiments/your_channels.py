@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.model.rayleigh import complex_normal
-from afrelay.model.topology import Topology
+from afrelay.paper.model.rayleigh import complex_normal
+from afrelay.paper.model.topology import Topology
 from afrelay.support import checks
 from afrelay.support.linalg import Array
 from afrelay.support.printing import say

@@ -9,12 +9,18 @@ from typing import Any
 import numpy as np
 
 import afrelay as af
-from afrelay.baselines.designs import BASELINES
+from afrelay.experiments.plotting.distributions import (
+    Results,
+    objective_name,
+    plot_power,
+    plot_rates,
+    plot_sum_power,
+)
 from afrelay.experiments.your_channels import direct_channel, hop_channels, load_batch
-from afrelay.model.topology import Topology
-from afrelay.plots.distributions import Results, objective_name, plot_power, plot_rates, plot_sum_power
-from afrelay.problems.problem import Problem, checked
-from afrelay.solve.methods import require_fit, unmet_conditions
+from afrelay.paper.model.topology import Topology
+from afrelay.paper.problems.problem import Problem, checked
+from afrelay.solvers.baselines.designs import BASELINES
+from afrelay.solvers.methods import require_fit, unmet_conditions
 from afrelay.support import checks
 from afrelay.support.linalg import Array
 from afrelay.support.printing import say

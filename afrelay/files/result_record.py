@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from afrelay.files.stored_problem import problem_of_kind
-from afrelay.model.network import Network, cost_entries, topology_of
-from afrelay.model.quantities import Cost, Design, Entries, Limit, Noise, Weighting
-from afrelay.model.stack import check_design
-from afrelay.problems.problem import Problem
-from afrelay.results.result import Result
+from afrelay.paper.model.network import Network, cost_entries, topology_of
+from afrelay.paper.model.quantities import Cost, Design, Entries, Limit, Noise, Weighting
+from afrelay.paper.model.stack import check_design
+from afrelay.paper.problems.problem import Problem
+from afrelay.paper.results.result import Result
 from afrelay.support import checks
 from afrelay.support.linalg import Array
 

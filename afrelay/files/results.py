@@ -15,7 +15,7 @@ from afrelay.files import result_mat
 from afrelay.files.contents import Refused, damaged, reporting_damage
 from afrelay.files.opening import MAX_BYTES, ArrayFile, open_arrays
 from afrelay.files.result_record import OPTIONAL, Record, field_of, from_record, to_record
-from afrelay.results.result import Result
+from afrelay.paper.results.result import Result
 from afrelay.support import checks
 from afrelay.support.atomic import atomic_write
 

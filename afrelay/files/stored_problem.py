@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.problems.problem import Problem
+from afrelay.paper.problems.problem import Problem
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from afrelay.model.network import Network, topology_of
-from afrelay.model.quantities import Cost, Design, Noise
-from afrelay.model.rayleigh import complex_normal, rayleigh
+from afrelay.paper.model.network import Network, topology_of
+from afrelay.paper.model.quantities import Cost, Design, Noise
+from afrelay.paper.model.rayleigh import complex_normal, rayleigh
 from afrelay.reference.formulas import Case, Formulas, first_hop
 from afrelay.support.linalg import Array, gram, sandwich
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from afrelay.duality import transformations
-from afrelay.model.network import Network, cost_entries, noise_entries, topology_of
-from afrelay.model.quantities import Cost, Design, Noise, as_matrix
+from afrelay.paper.duality import transformations
+from afrelay.paper.model.network import Network, cost_entries, noise_entries, topology_of
+from afrelay.paper.model.quantities import Cost, Design, Noise, as_matrix
 from afrelay.support.linalg import Array, adjoint, sandwich
 
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from afrelay.duality import transformations
-from afrelay.model.network import Network, rows_of, stack_of, topology_of
-from afrelay.model.quantities import Cost, Design, Noise
-from afrelay.model.stack import Point, restore_design, stack_design, stack_matrices, unstack_point
-from afrelay.primal.iteration import prepare
-from afrelay.primal.lagrangian import Lagrangian
-from afrelay.primal.settings import Settings
-from afrelay.problems.problem import LagrangianProblem
+from afrelay.paper.duality import transformations
+from afrelay.paper.model.network import Network, rows_of, stack_of, topology_of
+from afrelay.paper.model.quantities import Cost, Design, Noise
+from afrelay.paper.model.stack import Point, restore_design, stack_design, stack_matrices, unstack_point
+from afrelay.paper.primal.iteration import prepare
+from afrelay.paper.primal.lagrangian import Lagrangian
+from afrelay.paper.primal.settings import Settings
+from afrelay.paper.problems.problem import LagrangianProblem
 from afrelay.reference.formulas import Case, Formulas
-from afrelay.solve import maximize_lagrangian
+from afrelay.solvers.entry_points import maximize_lagrangian
 from afrelay.support.linalg import Array
 
 

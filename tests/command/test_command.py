@@ -21,7 +21,7 @@ import afrelay
 from afrelay.__main__ import main
 from afrelay.command import catalog, needs
 from afrelay.experiments import your_network
-from afrelay.montecarlo import workers
+from afrelay.experiments.montecarlo import workers
 
 
 @pytest.fixture
@@ -225,7 +225,7 @@ def cp1252_output(monkeypatch):
 
 def test_all_that_the_command_prints_survives_cp1252(notebooks, monkeypatch):
     code = (
-        "from afrelay.montecarlo.runner import monte_carlo\n"
+        "from afrelay.experiments.montecarlo.runner import monte_carlo\n"
         "monte_carlo(lambda indices: {'x': indices}, 2, chunk=1, jobs=1, label='Σ')\n"
         "print('λ é'); raise ValueError('Φ')"
     )

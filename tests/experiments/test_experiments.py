@@ -6,15 +6,15 @@ import pytest
 from scipy import stats
 
 import afrelay as af
-from afrelay.constrained import lldm
-from afrelay.constrained.monitor import Monitor
 from afrelay.experiments import claims, compare, run_lldm, save, step_seconds, trace
+from afrelay.experiments.plotting.curves import plot
 from afrelay.experiments.racing.time_to_accuracy import charged_seconds, time_to_accuracy
 from afrelay.experiments.summaries import interval, tabulate, text_table
 from afrelay.experiments.verdicts import always_below, judge, ratio_between
-from afrelay.plots.curves import plot
-from afrelay.primal import ga
-from afrelay.primal.settings import Settings
+from afrelay.paper.constrained import lldm
+from afrelay.paper.constrained.monitor import Monitor
+from afrelay.paper.primal import ga
+from afrelay.paper.primal.settings import Settings
 
 POINTS = ["0 dB", "10 dB"]
 

@@ -9,8 +9,8 @@ from builders import ROOT
 from saved_results import assert_same, own_problem, ramp, version_1, version_3
 
 import afrelay as af
-from afrelay.problems.problem import Problem
-from afrelay.solve import solve
+from afrelay.paper.problems.problem import Problem
+from afrelay.solvers.solve import solve
 
 pytestmark = pytest.mark.parametrize("suffix", ["npz", "mat"])
 

@@ -8,9 +8,9 @@ from builders import ROOT
 from numpy.linalg import inv
 
 import afrelay as af
-from afrelay.constrained.lldm import residual_error
-from afrelay.model.rayleigh import complex_normal
-from afrelay.primal.pwf import polite_water_fill
+from afrelay.paper.constrained.lldm import residual_error
+from afrelay.paper.model.rayleigh import complex_normal
+from afrelay.paper.primal.pwf import polite_water_fill
 from afrelay.reference.cases import lemma_counterexample, random_case
 from afrelay.reference.formulas import Case, Formulas, mismatch
 from afrelay.reference.stationarity import (

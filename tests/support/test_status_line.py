@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 
 import afrelay as af
 from afrelay.experiments import compare, monte_carlo
-from afrelay.model import batch
+from afrelay.paper.model import batch
 from afrelay.support import status_line
 
 NET = af.broadcast([[2], [2], [1, 1]], realizations=3)

@@ -11,10 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.baselines.designs import BASELINES
-from afrelay.constrained.barrier import barrier
-from afrelay.constrained.batched import BatchedProblem, batch_problem
-from afrelay.constrained.monitor import Monitor, Rounds
 from afrelay.experiments.quasi_newton import quasi_newton
 from afrelay.experiments.racing.evaluation_times import Times, check_times, time_samples
 from afrelay.experiments.racing.own_methods import OwnMethod, OwnRun
@@ -27,14 +23,18 @@ from afrelay.experiments.racing.time_to_accuracy import (
     score_after,
     time_to_accuracy,
 )
-from afrelay.model.batch import Realizations, take
-from afrelay.model.network import Network, topology_of
-from afrelay.model.stack import restore_design, unstack_point
-from afrelay.primal.settings import SEARCHING, Choices, Method, Settings, Tuned, chosen
-from afrelay.problems.problem import PowerProblem, RateProblem, checked, problem_rows
-from afrelay.results.result import Status
-from afrelay.solve import baseline
-from afrelay.solve.methods import LLDM, TOLERANCES, in_rounds, paper_start, require_fit, to_the_end
+from afrelay.paper.constrained.barrier import barrier
+from afrelay.paper.constrained.batched import BatchedProblem, batch_problem
+from afrelay.paper.constrained.monitor import Monitor, Rounds
+from afrelay.paper.model.batch import Realizations, take
+from afrelay.paper.model.network import Network, topology_of
+from afrelay.paper.model.stack import restore_design, unstack_point
+from afrelay.paper.primal.settings import SEARCHING, Choices, Method, Settings, Tuned, chosen
+from afrelay.paper.problems.problem import PowerProblem, RateProblem, checked, problem_rows
+from afrelay.paper.results.result import Status
+from afrelay.solvers.baselines.designs import BASELINES
+from afrelay.solvers.entry_points import baseline
+from afrelay.solvers.methods import LLDM, TOLERANCES, in_rounds, paper_start, require_fit, to_the_end
 from afrelay.support import checks
 from afrelay.support.linalg import Array, pad
 from afrelay.support.status_line import status_line

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from afrelay.auto.scaling import allowed_part
-from afrelay.constrained.batched import measure
 from afrelay.experiments.racing.time_to_accuracy import RaceMonitor
-from afrelay.model.batch import Realizations
-from afrelay.model.quantities import Design
-from afrelay.model.stack import check_design, stack_design
+from afrelay.paper.constrained.batched import measure
+from afrelay.paper.model.batch import Realizations
+from afrelay.paper.model.quantities import Design
+from afrelay.paper.model.stack import check_design, stack_design
+from afrelay.solvers.auto.scaling import allowed_part
 from afrelay.support.linalg import Array
 
 OwnMethod = Callable[[Any, Any, Design], Design | Iterator[Design]]

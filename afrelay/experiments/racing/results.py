@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from afrelay.experiments.plotting.curves import Row, plot
+from afrelay.experiments.plotting.style import BOUND
 from afrelay.experiments.racing.runs import Runs, Samples, runs_of_race
 from afrelay.experiments.racing.time_to_accuracy import JUDGED, percent
 from afrelay.experiments.summaries import tabulate, text_grid
-from afrelay.plots.curves import Row, plot
-from afrelay.plots.style import BOUND
 from afrelay.support.linalg import Array
 
 OBJECTIVES = ("sum_power", "weighted_sum_rate_bits", "sum_rate_bits")

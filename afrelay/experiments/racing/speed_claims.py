@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.constrained.barrier import CENTERING
+from afrelay.experiments.plotting.style import names
 from afrelay.experiments.racing.runs import Runs, Samples, runs_of_race, runs_of_trace
 from afrelay.experiments.racing.time_to_accuracy import JUDGED, percent
 from afrelay.experiments.readings import ClaimTest, Finding
 from afrelay.experiments.summaries import interval
 from afrelay.experiments.verdicts import Claim
-from afrelay.plots.style import names
-from afrelay.primal.settings import Method
+from afrelay.paper.constrained.barrier import CENTERING
+from afrelay.paper.primal.settings import Method
 from afrelay.support.linalg import Array
 
 OUTCOMES = {1: "faster", 0: "no clear difference", -1: "slower"}

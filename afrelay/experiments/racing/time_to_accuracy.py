@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afrelay.auto import solver
-from afrelay.auto.starts import given_start
-from afrelay.constrained.batched import BatchedProblem
-from afrelay.constrained.monitor import Monitor, Outcome
-from afrelay.constrained.repair import score
-from afrelay.model.batch import choose, take
-from afrelay.primal.settings import Settings
-from afrelay.results.result import Status
-from afrelay.solve.methods import auto_from
+from afrelay.paper.constrained.batched import BatchedProblem
+from afrelay.paper.constrained.monitor import Monitor, Outcome
+from afrelay.paper.constrained.repair import score
+from afrelay.paper.model.batch import choose, take
+from afrelay.paper.primal.settings import Settings
+from afrelay.paper.results.result import Status
+from afrelay.solvers.auto import solver
+from afrelay.solvers.auto.starts import given_start
+from afrelay.solvers.methods import auto_from
 from afrelay.support.linalg import Array
 
 ACCURACIES = (1e-2, 1e-3, 1e-4)

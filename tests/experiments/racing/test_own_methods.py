@@ -7,7 +7,7 @@ import pytest
 import afrelay as af
 from afrelay.experiments import compare
 from afrelay.experiments.racing import comparison
-from afrelay.solve import methods
+from afrelay.solvers import methods
 
 GAINS = np.array([0.5, 1, 4])
 NET = af.Network([np.sqrt(GAINS)[:, None, None] * [1, 0]], [[2], [1]], [(0, 0)])

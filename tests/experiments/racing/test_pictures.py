@@ -57,7 +57,7 @@ def test_progress_is_what_a_smaller_budget_would_give(race):
 
 
 def test_times_that_are_not_given_are_measured_on_single_runs(monkeypatch):
-    from afrelay.model.signal_model import ForwardPass
+    from afrelay.paper.model.signal_model import ForwardPass
 
     clock, forward = [0.0], ForwardPass.__init__
 
@@ -66,7 +66,7 @@ def test_times_that_are_not_given_are_measured_on_single_runs(monkeypatch):
         forward(self, *arguments)
 
     monkeypatch.setattr(ForwardPass, "__init__", one_second_each)
-    monkeypatch.setattr("afrelay.constrained.monitor.process_time", lambda: clock[0])
+    monkeypatch.setattr("afrelay.paper.constrained.monitor.process_time", lambda: clock[0])
     runs = compare(NET, PROBLEM, ["barrier"], 50, single_run_seconds={}).runs["barrier"]
     assert runs.single_run_seconds == pytest.approx(1, rel=0.05)
     assert runs.race_seconds() < 0.5

@@ -1,0 +1,1 @@
+"""The paper, §II to §IV. Begin at `paper/model/network.py`."""
