@@ -3,6 +3,8 @@
 Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, and powers are linear.
 """
 
+from functools import partial
+
 from afrelay import released
 from afrelay.files.channels import load_channel
 from afrelay.files.results import load_result, save_result
@@ -33,8 +35,6 @@ from afrelay.solvers.entry_points import (
 )
 
 __version__ = "0.4.0"
-
-released.add_attributes()
 
 __all__ = [
     "Cost",
@@ -71,3 +71,5 @@ __all__ = [
     "total_limit",
     "upper_bound",
 ]
+
+__getattr__ = partial(released.attribute, __name__)

@@ -1,36 +1,52 @@
-"""The module paths that earlier releases document, import in notebooks or write in pickles, forwarded to today's.
+"""The module paths of earlier releases, which programs import and pickles name, forwarded to today's.
 
 New code imports none of them.
 """
 
 import sys
-from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
+# A released folder, and where it is now, with all its modules.
+FOLDERS = {
+    "auto": "solvers.auto",
+    "baselines": "solvers.baselines",
+    "bound": "solvers.bound",
+    "constrained": "paper.constrained",
+    "duality": "paper.duality",
+    "model": "paper.model",
+    "montecarlo": "experiments.montecarlo",
+    "plots": "experiments.plotting",
+    "primal": "paper.primal",
+    "problems": "paper.problems",
+    "results": "paper.results",
+    "solve": "solvers",
+}
 # A released module, and the modules that hold its names now. Where two have a name, the later one counts.
 MOVED = {
     "auto.baselines": ["solvers.entry_points", "solvers.solve"],
     "command.parameters": ["support.parameters"],
-    "constrained.solve": ["released", "solvers.entry_points", "solvers.solve"],
+    "constrained.solve": ["released_calls", "solvers.entry_points", "solvers.solve"],
     "experiments.cases": ["reference.cases"],
     "experiments.comparison": ["experiments.racing.comparison"],
     "experiments.drawing": ["experiments.plotting.drawing"],
-    "experiments.figure_claims": ["experiments.claims", "released"],
+    "experiments.figure_claims": ["experiments.claims", "released_calls"],
     "experiments.formulas": ["reference.formulas"],
     "experiments.parameters": ["support.parameters"],
     "experiments.plots": ["experiments.saving", "experiments.plotting.curves"],
-    "experiments.race": ["experiments.racing.comparison", "released"],
+    "experiments.race": ["experiments.racing.comparison", "released_calls"],
     "experiments.race_results": ["experiments.racing.results"],
     "experiments.runner": ["experiments.montecarlo.runner"],
     "experiments.standings": ["experiments.racing.results"],
     "experiments.study": ["experiments.your_network"],
     "experiments.study_report": ["experiments.your_network"],
     "experiments.style": ["experiments.plotting.style"],
-    "experiments.tables": ["support.atomic", "released", "experiments.summaries"],
+    "experiments.tables": ["support.atomic", "released_calls", "experiments.summaries"],
     "experiments.theorems": ["reference.stationarity"],
     "model.limits": ["paper.problems.limits"],
     "model.linalg": ["support.linalg"],
@@ -40,6 +56,7 @@ MOVED = {
     "model.utility": ["paper.problems.utility"],
     "parameters": ["support.parameters"],
     "primal.solve": ["solvers.entry_points", "solvers.solve"],
+    "solve": ["solvers.entry_points", "solvers.solve"],
     "solving": ["solvers.solve"],
 }
 # The names in those that have changed.
@@ -51,82 +68,49 @@ RENAMED = {
 }
 
 
+def _homes(name: str) -> list[str]:
+    """Today's modules for a released path, or none if it is not one."""
+    if not name.startswith("afrelay."):
+        return []
+    path = name.removeprefix("afrelay.")
+    if path in MOVED:
+        return [f"afrelay.{home}" for home in MOVED[path]]
+    folder, dot, rest = path.partition(".")
+    with suppress(ModuleNotFoundError):  # a part before the last is missing, or is no folder
+        if folder in FOLDERS and find_spec(home := f"afrelay.{FOLDERS[folder]}{dot}{rest}"):
+            return [home]
+    return []
+
+
 class _Forwarder:
-    """Finds and loads the modules of `MOVED`, which have no files."""
+    """Finds and loads the released paths, which have no files."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        moved = name.startswith("afrelay.") and name.removeprefix("afrelay.") in MOVED
-        return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
+        return ModuleSpec(name, self, is_package=True) if _homes(name) else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        names = vars(module)
-        for home in MOVED[module.__name__.removeprefix("afrelay.")]:
-            found = vars(import_module(f"afrelay.{home}"))
-            names |= {name: value for name, value in found.items() if name[0] != "_"}
+        name, names = module.__name__, vars(module)
+        homes = list(map(import_module, _homes(name)))
+        if name.removeprefix("afrelay.") not in MOVED | FOLDERS:
+            sys.modules[name] = homes[0]  # it only moved with its folder, and is the same module
+            return
+        if name == "afrelay.solve":
+            import_module("afrelay.solve.solve")  # now, or importing it later would replace the function
+        for home in homes:
+            names |= {member: value for member, value in vars(home).items() if member[0] != "_"}
         names |= {old: names[new] for old, new in RENAMED.items() if new in names}
+        names["__getattr__"] = partial(attribute, name)
 
 
-_FORWARDER = _Forwarder()
-sys.meta_path.append(_FORWARDER)
+# First, because an updated checkout may keep a moved folder for its __pycache__, and Python would import that.
+sys.meta_path.insert(0, _Forwarder())
 
 
-def _moved_member(package: str, name: str) -> ModuleType:
-    if not _FORWARDER.find_spec(f"{package}.{name}"):
+def attribute(package: str, name: str) -> ModuleType:
+    """For a package's `__getattr__`: a released module in it, which so needs no import of its own."""
+    if not _homes(f"{package}.{name}"):
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
     return import_module(f"{package}.{name}")
-
-
-def add_attributes() -> None:
-    """Make each moved module an attribute of its package, if that is loaded, so that it needs no import."""
-    for package in {f"afrelay.{old}".rpartition(".")[0] for old in MOVED} & sys.modules.keys():
-        vars(sys.modules[package])["__getattr__"] = partial(_moved_member, package)
-
-
-# The calls of release 0.1.0 that have no equal today.
-
-
-def rate_problem(net: Any, limits: Any, weights: Any = None) -> Any:
-    from afrelay.paper.problems.problem import RateProblem, checked
-
-    return checked(net, RateProblem(limits, weights))
-
-
-def power_problem(net: Any, rates: Any, cost: Any = None) -> Any:
-    from afrelay.paper.problems.problem import PowerProblem, checked
-
-    return checked(net, PowerProblem(rates) if cost is None else PowerProblem(rates, cost))
-
-
-def race(net: Any, problem: Any, methods: Sequence[str], budget: int, seed: int, settings: Any) -> Any:
-    from afrelay.experiments import compare, run_lldm
-
-    saddles = run_lldm(net, problem, "lldm-pwf", budget, seed, settings) if "lldm-pwf" in methods else {}
-    return saddles | dict(compare(net, problem, methods, budget, seed, settings))
-
-
-def lldm_converges(source: str, samples: Any, method: str, points: Sequence[str]) -> Any:
-    from afrelay.experiments import claims
-
-    claim = f"{claims.names(method)} converges to a stationary point (§IV-A)"
-    return claims.lldm_converges(source, samples, method, points)._replace(claim=claim)
-
-
-def text_gaps(table: Sequence[Any], metric: str, reference: str) -> str:
-    """One method's means, and the band around them that holds each other method's.
-
-    A method that has not converged magnifies rounding, so its own digits would differ between processors.
-    """
-    from afrelay.experiments.summaries import text_grid
-
-    rows = [row for row in table if row.metric == metric]
-    means = {row.x: row.mean for row in rows if row.method == reference}
-    lines = {metric: [f"{x:g}" for x in means], reference: [f"{mean:.2f}" for mean in means.values()]}
-    for row in rows:
-        if row.method != reference:
-            gap = abs(row.mean - means[row.x])
-            bands = [f"±{100 * band:g}%" for band in (0.025, 0.25) if gap <= band * means[row.x]]
-            lines.setdefault(row.method, []).append(bands[0] if bands else "far")
-    return text_grid(lines)

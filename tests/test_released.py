@@ -14,7 +14,7 @@ from saved_results import assert_same, version_1
 
 import afrelay as af
 from afrelay.experiments import claims, compare, tabulate
-from afrelay.released import MOVED
+from afrelay.released import FOLDERS, MOVED
 
 # Every name that a released notebook or example imports from outside the API.
 IMPORTED = {
@@ -67,9 +67,13 @@ assert afrelay.experiments.comparison.compare is afrelay.experiments.compare
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("module", MOVED)
+@pytest.mark.parametrize("module", MOVED | FOLDERS)
 def test_each_old_path_leads_to_modules_that_exist(module):
-    assert [name for name in vars(import_module(f"afrelay.{module}")) if name[0] != "_"]
+    assert [name for name in vars(import_module(f"afrelay.{module}")) if name[0] != "_"] or module in FOLDERS
+    assert not hasattr(import_module(f"afrelay.{module}"), "__file__")  # which `inspect` asks of every module
+    path = ROOT / "afrelay" / module.replace(".", "/")
+    assert not path.with_suffix(".py").exists(), "the released path would hide this module"
+    assert not (path / "__init__.py").exists(), "the released path would hide this folder"
 
 
 def pickled_by(release):
@@ -123,11 +127,28 @@ def test_a_pickled_result_case_and_settings_can_still_be_used():
 
 
 def test_new_code_uses_no_old_path():
-    old = re.compile("|".join(rf"afrelay\.{re.escape(module)}\b" for module in MOVED))
+    old = re.compile("|".join(rf"afrelay\.{re.escape(module)}\b" for module in MOVED | FOLDERS))
     for folder in ("afrelay", "benchmarks", "docs", "notebooks", "tests", "tools"):
         for path in (ROOT / folder).rglob("*"):
             if path.suffix in (".py", ".md", ".ipynb") and "released" not in path.name:
                 assert not old.search(path.read_text("utf-8")), path
+
+
+def test_a_moved_folder_gives_todays_modules_even_if_its_cache_was_left_behind(tmp_path):
+    (tmp_path / "solve/__pycache__").mkdir(parents=True)
+    program = """
+import sys, afrelay
+afrelay.__path__.append(sys.argv[1])
+from afrelay.solve import maximize_rate, methods
+import afrelay.solve.solve, afrelay.primal.pwf as pwf
+assert afrelay.solve.solve is afrelay.solvers.solve.solve
+assert methods is afrelay.solvers.methods
+assert pwf is afrelay.paper.primal.pwf and pwf.__spec__.name == "afrelay.paper.primal.pwf"
+"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    with pytest.raises(ModuleNotFoundError, match=r"'afrelay\.model\.absent'"):
+        import_module("afrelay.model.absent")
 
 
 def test_the_calls_of_a_released_figure_notebook(tmp_path):

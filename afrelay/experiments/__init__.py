@@ -4,6 +4,8 @@ Begin at `convergence.py` for Figures 3 to 5, and at `racing/` for Figures 6 to 
 samples, and `claims.py` judges the paper's claims on those.
 """
 
+from functools import partial
+
 from afrelay import released
 from afrelay.experiments import claims, your_network
 from afrelay.experiments.convergence import step_seconds, trace
@@ -40,4 +42,4 @@ __all__ = [
     "your_network",
 ]
 
-released.add_attributes()
+__getattr__ = partial(released.attribute, __name__)

@@ -26,7 +26,7 @@ def afrelay_state() -> dict[str, str]:
         f"{name}.{member}": value
         for name, module in sorted(sys.modules.copy().items())
         if name.partition(".")[0] == "afrelay" and not name.startswith(_NO_NUMBERS)
-        if getattr(module, "__file__", None)
+        if getattr(module, "__file__", None) and module.__name__ == name  # and so not a released path
         for member, value in vars(module).items()
         if not (member.startswith("__") or isinstance(value, ModuleType))
         if not (member.startswith("_") and isinstance(value, dict | list | set))  # a cache
