@@ -3,11 +3,10 @@
 Equation numbers refer to Liu, Lau and Liu, arXiv:1301.4729. Rates are in nats, and powers are linear.
 """
 
-from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from afrelay import released
-from afrelay.files.channels import load_channel
-from afrelay.files.results import load_result, save_result
 from afrelay.paper.duality.transformations import dual_design
 from afrelay.paper.model.network import Network
 from afrelay.paper.model.quantities import Cost, Design, Limit, Noise
@@ -33,6 +32,9 @@ from afrelay.solvers.entry_points import (
     minimize_power,
     repair,
 )
+
+if TYPE_CHECKING:
+    from afrelay.files import load_channel, load_result, save_result
 
 __version__ = "0.4.0"
 
@@ -72,4 +74,19 @@ __all__ = [
     "upper_bound",
 ]
 
-__getattr__ = partial(released.attribute, __name__)
+
+def _on_first_use(name: str) -> Any:
+    """The readers of files, which most programs never need, and the modules of earlier releases."""
+    if name == "files":
+        return import_module("afrelay.files")
+    if name in __all__:
+        return getattr(import_module("afrelay.files"), name)
+    return released.attribute(__name__, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelled name
+    __getattr__ = _on_first_use

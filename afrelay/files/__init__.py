@@ -5,3 +5,8 @@ Begin at `load_channel` in `channels.py`, or at `save_result` and `load_result` 
 which other format it is. `arranging` puts a channel's axes and cells in order, `complex_parts` joins its
 parts, and `result_record` lists what a result file holds.
 """
+
+from afrelay.files.channels import load_channel
+from afrelay.files.results import load_result, save_result
+
+__all__ = ["load_channel", "load_result", "save_result"]

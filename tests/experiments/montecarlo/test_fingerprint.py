@@ -83,6 +83,8 @@ def test_it_is_the_same_in_other_processes_and_after_use():
         "from afrelay.experiments.montecarlo.fingerprint import fingerprint\n"
         "print(fingerprint(experiment))\n"
         "experiment(range(50)), cloudpickle.dumps(setting)\n"
+        "import afrelay\n"
+        "afrelay.load_channel, __import__('afrelay.' + 'model.network')  # loaded late, and a released path\n"
         "print(fingerprint(experiment))\n"
     )
     printed = []
