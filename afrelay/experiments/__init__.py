@@ -2,6 +2,7 @@
 
 Begin at `convergence.py` for Figures 3 to 5, and at `racing/` for Figures 6 to 8. `summaries.py` makes tables of their
 samples, and `claims.py` judges the paper's claims on those.
+`montecarlo/` runs many realizations in parallel, and `plotting/` draws.
 """
 
 from functools import partial
