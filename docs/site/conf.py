@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parent))
 
 # The sidebar, in order. Each pattern must match a page. Any other page in docs/ goes last.
 CONTENTS = {
-    "Results": ["docs/gallery.md", "docs/claims.md", "docs/sensitivity.md"],
+    "Results": ["docs/gallery.md", "docs/claims.md", "docs/evidence.md", "docs/sensitivity.md"],
     "Lessons": ["notebooks/derivations/[1-9]*.ipynb"],
     "Recipes": ["docs/recipes.md", "notebooks/recipes/*.ipynb"],
     "Figure notebooks": ["notebooks/figures/*.ipynb"],
