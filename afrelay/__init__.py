@@ -36,7 +36,7 @@ from afrelay.solvers.entry_points import (
 if TYPE_CHECKING:
     from afrelay.files import load_channel, load_result, save_result
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "Cost",

@@ -75,7 +75,10 @@ def test_the_evidence_page_names_a_verdict_that_a_check_seed_changes(tmp_path):
     trials = "Figure 7,Quick,Seed 1,e,partly\nFigure 7,Quick,Seed 2,e,reproduced"
     (tmp_path / "figures/sensitivity.csv").write_text(f"source,claim,variant,evidence,verdict\n{trials}\n")
     page, *_ = rendered_with("Figure 7,Quick,t,e,reproduced", tmp_path)
-    assert "Seed 1**: these verdicts change.\n  - Figure 7: Quick. It becomes **partly**. e." in page
+    assert (
+        "Seed 1**: these verdicts change, or change their reason.\n  - Figure 7: Quick. It becomes **partly**. e."
+        in page
+    )
     assert "Seed 2**: no verdict changes." in page
 
 
@@ -111,8 +114,13 @@ def signs(row, rival, timing=""):
 
 def lldm_beats_the_barrier_and_pwf_beats_ga_only_in_batches():
     (row,) = claims_on("Figure 7", "CPU")
+    level = signs(*claims_on("Figure 6", "with PWF needs"), "barrier")
     found = signs(row, "barrier"), signs(row, "GA", "batches"), signs(row, "GA", "single")
-    return verdicts("Figure 6") == {"reproduced"} and found == ({"faster"}, {"faster"}, {"slower"})
+    return (
+        verdicts("Figure 6", "PWFI") == {"reproduced"}
+        and level == {"faster", "no clear difference"}
+        and found == ({"faster"}, {"faster"}, {"slower"})
+    )
 
 
 def lldm_is_slower_with_pwf_once_tuned():
@@ -191,10 +199,10 @@ def test_notebooks_are_stored_with_printed_output(path):
 
 
 def test_a_figure_with_one_line_search_has_the_same_verdicts_with_both():
-    published = {(row["source"], row["claim"]): row["verdict"] for row in CLAIMS}
+    stored = {(row["source"], row["claim"]): row["verdict"].partition(":")[0] for row in CLAIMS}
     rows = [row for row in TRIALS if row["variant"] == verdict_text.BOTH_SEARCHES]
-    assert {row["source"][-1] for row in rows if "Restarting search" in row["evidence"]} == set("3467")
-    assert [row["verdict"] for row in rows] == [published[row["source"], row["claim"]] for row in rows]
+    assert {row["source"][-1] for row in rows if "Restarting search" in row["evidence"]} == set("347")
+    assert all(row["verdict"].partition(":")[0] == stored[row["source"], row["claim"]] for row in rows)
 
 
 def test_the_sensitivity_table_has_every_run():

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from markdown_text import Rows, table
-from verdict_text import UNTUNED, Lead, find, leads
+from verdict_text import LONGER, UNTUNED, Lead, find, leads
 
 Row = dict[str, str]
 IN_TURN, WITH_GA = "barrier with steps in turn", "LLDM with GA"
@@ -64,8 +64,8 @@ FINDINGS = [
             quoted(r"(\d+ of \d+) draws", "{} draws"), "They are within 0.001 nats of their limit by iteration 50."),
     Finding("Figure 6", "similar", "All rates are similar", YES, WORST_RATIO,
             "Single draws can differ, but the means agree."),
-    Finding("Figure 6", "with PWF needs", "LLDM with PWF beats the barrier", YES, mean_time(IN_TURN),
-            "It gains at low relay power."),
+    Finding("Figure 6", "with PWF needs", "LLDM with PWF beats the barrier", PARTLY, mean_time(IN_TURN),
+            "It is faster under all readings but two, which are unclear."),
     Finding("Figure 6", "with PWFI needs", "LLDM with PWFI beats the barrier", YES, mean_time(IN_TURN),
             "The closed form needs very few steps."),
     Finding("Figure 7", "similar", "All rates are similar", YES, WORST_RATIO, "As in Figure 6."),
@@ -105,6 +105,8 @@ def numbers(claims: Rows, trials: Rows) -> dict[str, str]:
     untuned = [row for row in trials if row["variant"] == UNTUNED]
     add("fig3_early_lead", claims, "Figure 3", "objective", quoted(r"200, the mean lead is (\S+)", "{}"))
     add("fig3_mean", claims, "Figure 3", "overall", lambda row: lead(row, "GA").mean[1:])
+    longer = [row for row in trials if row["variant"] == LONGER]
+    add("fig3_longer", longer, "Figure 3", "overall", lambda row: lead(row, "GA").mean[1:])
     add("fig7_batches", claims, "Figure 7", "CPU", lambda row: lead(row, WITH_GA, "batches").mean[1:])
     add("fig7_single", claims, "Figure 7", "CPU", lambda row: lead(row, WITH_GA).mean[1:])
     add("fig8_shares", claims, "Figure 8", "CPU", _range_against_ga)

@@ -19,7 +19,7 @@ from markdown_text import Rows
 from sync_docs import ROOT, read
 from tqdm import tqdm
 from tune import set_up
-from verdict_text import BOTH_SEARCHES, FIRST_DRAWS, UNTUNED, notebook_of
+from verdict_text import BOTH_SEARCHES, FIRST_DRAWS, LONGER, UNTUNED, notebook_of
 
 from afrelay.command import catalog
 from afrelay.support.atomic import write_csv
@@ -33,13 +33,13 @@ TABLE = ROOT / "figures/sensitivity.csv"
 # Each variant, the notebooks that it bears on, and its parameters.
 Variants = dict[str, tuple[list[str], dict[str, Any]]]
 SEEDS: Variants = {f"Seed {seed}": (EVERY_CLAIM, {"seed": seed, "realizations": 100}) for seed in CHECK_SEEDS}
-SEARCHES: Variants = {BOTH_SEARCHES: ([*TRACES, "fig6", "fig7"], {"realizations": 100})}
+SEARCHES: Variants = {BOTH_SEARCHES: ([*TRACES, "fig7"], {"realizations": 100})}
 SETTINGS: Variants = {
     FIRST_DRAWS: (RACES + TRACES + LLDM, {}),
     UNTUNED: (RACES + TRACES, {"tuned": {}}),
     "Barzilai–Borwein steps": (RACES + TRACES, {"settings": {"spectral_steps": True}}),
     "The start spends a tenth as much": (TRACES, {"settings": {"start_spend": 0.1}}),
-    "10,000 iterations": (["fig3"], {"iterations": 10_000}),
+    LONGER: (["fig3"], {"iterations": 10_000}),
     "Feasible designs are not repaired": (RACES, {"settings": {"repair_feasible": False}}),
     "All race to the best optimum found": (RACES, {"common_optimum": True}),
     "Times are measured in the race itself": (["fig7", "fig8"], {"prices": {}}),

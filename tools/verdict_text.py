@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from markdown_text import Rows, folded, plain, table
 
-# Three of the variants.
+# Some of the variants.
+LONGER = "10,000 iterations"
 FIRST_DRAWS, BOTH_SEARCHES, UNTUNED = "Only the first 30 draws", "Both line searches", "No method is tuned"
 # One sentence of the evidence for a claim on speed.
 COMPARISON = re.compile(
@@ -147,7 +148,9 @@ def changed_by(claims: Rows, trials: Rows, variants: str) -> str:
         rows = [
             row for row in trials if row["variant"] == variant and row["verdict"] != published.get(_key(row))
         ]
-        lines.append(f"- **{variant}**: {'these verdicts change.' if rows else 'no verdict changes.'}\n")
+        lines.append(
+            f"- **{variant}**: {'these verdicts change, or change their reason.' if rows else 'no verdict changes.'}\n"
+        )
         for row in rows:
             source, claim, verdict, found = (
                 plain(row[key]) for key in ("source", "claim", "verdict", "evidence")
