@@ -114,7 +114,11 @@ def record(starts: int, seed: int, jobs: int) -> None:
 def table(counts: list[int], names: list[str], jobs: int) -> None:
     """For each number of starts, the mean share of the best known value and the misses. Nothing counts over 100%."""
     best, titles = best_known(), [f"`starts={count}`" if count else "Default" for count in counts]
-    header = ["Hard family", "Draws", *(cell for title in titles for cell in (title, "Misses", "Work"))]
+    header = [
+        "Hard family",
+        "Draws",
+        *(cell for title in titles for cell in (title, "Misses", "Evaluations")),
+    ]
     print(f"| {' | '.join(header)} | Not converged |\n" + "|---" * (len(header) + 1) + "|")
 
     def row(name: str, found: np.ndarray) -> None:

@@ -123,7 +123,11 @@ def main() -> None:
     ):
         if not (listed := [kind for kind in kinds if kind in group]):
             continue
-        print(f"| {title} | One start | Default | Worst draw | Not converged | Work |\n" + "|---" * 6 + "|")
+        print(
+            f"| {title} | One start | Default | Worst draw | Not converged | Network evaluations |\n"
+            + "|---" * 6
+            + "|"
+        )
         for kind in listed:
             starts = options.peer_starts or (8 if kind in problems.GENERAL else 16)
             tasks = (delayed(compare)(kind, index, options.seed, starts) for index in range(options.problems))

@@ -98,7 +98,7 @@ def against_jax() -> None:
 
 def by_size() -> None:
     """A whole solve, cut off at the same work for each size. A second run finds the peak of memory."""
-    print("\n| Elements | Limits | ms a unit of work | Peak MB | Two copies of the returned precoder, MB |")
+    print("\n| Elements | Limits | ms per evaluation | Peak MB | Two copies of the returned precoder, MB |")
     print("|---|---|---|---|---|")
     for elements in (100, 300, 1000):
         net = surface(elements, 0)

@@ -27,6 +27,7 @@ CONTENTS = {
     "Methods": [
         "docs/algorithms.md",
         "docs/solver.md",
+        "docs/benchmarks.md",
         "docs/upper-bound.md",
         "docs/equations.md",
         "docs/errata.md",
