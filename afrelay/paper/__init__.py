@@ -19,7 +19,8 @@ Begin at `model/network.py`, and read down this map. docs/equations.md does the 
     LLDM                            constrained/lldm.py            (41) to (43)
 
 §IV-B to §IV-D, the primal algorithms
-    GA                              primal/ga.py, line_search.py   Table I
+    GA                              primal/ga.py                   Table I
+    Its Armijo rule                 primal/line_search.py
     PWF                             primal/pwf.py                  (45) to (47), Table II
     PWFI                            primal/pwfi.py                 (52) to (58)
     PWF3                            primal/pwf3.py
