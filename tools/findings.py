@@ -70,7 +70,7 @@ FINDINGS = [
             "The closed form needs very few steps."),
     Finding("Figure 7", "similar", "All rates are similar", YES, WORST_RATIO, "As in Figure 6."),
     Finding("Figure 7", "CPU", "LLDM with PWF is fastest", PARTLY, mean_time(WITH_GA),
-            "It beats GA only when timed in batches."),
+            "Its mean beats GA's only when timed in batches."),
     Finding("Figure 8", "similar", "All powers are similar", YES, WORST_RATIO, "As in Figure 6."),
     Finding("Figure 8", "CPU", "LLDM with PWF is fastest", PARTLY, mean_time(WITH_GA),
             "It is slower under all readings but one, which is unclear."),
