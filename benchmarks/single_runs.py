@@ -17,14 +17,10 @@ import numpy as np
 
 import afrelay as af
 from afrelay.experiments import compare, published, trace
-from afrelay.experiments.convergence import Entrant
+from afrelay.experiments.convergence import Entrant, entrants_of
 from afrelay.experiments.racing.runs import Runs, runs_of_trace
 from afrelay.experiments.racing.time_to_accuracy import JUDGED
-from afrelay.paper.model.network import rows_of
-from afrelay.paper.primal.algorithms import ALGORITHMS
-from afrelay.paper.primal.iteration import iterate, prepare
-from afrelay.paper.primal.settings import Method, chosen
-from afrelay.paper.problems.problem import LagrangianProblem, checked
+from afrelay.paper.primal.iteration import iterate
 
 SEED, DRAWS = 7, range(30, 50)
 ITERATIONS = {"fig3": 2000, "fig4": 200}
@@ -64,9 +60,8 @@ def traced(figure: str, entry: Entry, method: str) -> Iterator[Run]:
     antennas, cost = entry["network"]["antennas"], af.Cost(*[entry["network"]["power_cost"]] * 2)
 
     def entrant(draw: int) -> Entrant:
-        net, settings = NETWORKS[figure](antennas, [draw], SEED), chosen(None, entry["tuned"], method)
-        posed = prepare(net, checked(net, LagrangianProblem(cost)), rows_of(net), None, 0, settings)
-        return Entrant(ALGORITHMS[Method.named(method).name], *posed, settings)
+        net = NETWORKS[figure](antennas, [draw], SEED)
+        return entrants_of(net, cost, [method], 0, None, entry["tuned"])[method]
 
     batch = trace(
         NETWORKS[figure](antennas, DRAWS, SEED), cost, [method], ITERATIONS[figure], tuned=entry["tuned"]

@@ -44,7 +44,7 @@ class Entrant(NamedTuple):
         return process_time() - began, run.state.work.sum()
 
 
-def _entrants(
+def entrants_of(
     net: Network, cost: Cost, methods: Sequence[str], seed: int, settings: Choices, tuned: Tuned
 ) -> dict[str, Entrant]:
     posed, entrants = checked(net, LagrangianProblem(cost)), {}
@@ -68,7 +68,7 @@ def step_seconds(
     tuned: Tuned = None,
 ) -> dict[str, float]:
     """Each method's CPU time for one iteration of one realization, over its first 50. The methods take turns."""
-    entrants, states = _entrants(net, cost, methods, seed, settings, tuned), {}
+    entrants, states = entrants_of(net, cost, methods, seed, settings, tuned), {}
     for method, (algorithm, problem, start, own) in entrants.items():
         states[method] = algorithm.start(problem, first_state(problem, start))
         algorithm.advance(problem, states[method], 1, own)  # thrown away: it pays the one-time costs
@@ -115,7 +115,7 @@ def trace(
     `settings`, `tuned`, `prices`, `single_run_seconds` and the suffix "+restart" are as for `compare`.
     """
     checks.integer(iterations, "iterations", 1)
-    entrants = _entrants(net, cost, methods, seed, settings, tuned)
+    entrants = entrants_of(net, cost, methods, seed, settings, tuned)
     check_times(prices, single_run_seconds)
     seconds = step_seconds(net, cost, methods, seed, settings, tuned=tuned)
     alone = {method: entrant.run_alone for method, entrant in entrants.items()}

@@ -16,9 +16,7 @@ from afrelay.support.linalg import Array
 class Finding(NamedTuple):
     """How a claim fares with one line search."""
 
-    signs: (
-        ArrayLike  # 1 where it holds, −1 where it fails, and else 0. It has an axis for each of the choices.
-    )
+    signs: ArrayLike  # 1 where it holds, −1 where it fails, and else 0; with an axis for each choice
     evidence: str
     choices: Sequence[str] = ()
 

@@ -75,9 +75,8 @@ def doubts_of_labels(first: Line, written: list[str], matrix: np.ndarray) -> Ite
     whole, row = (matrix.imag == 0) & (matrix.real % 1 == 0), matrix[0].real
     others, suspects = whole[:, ~whole.all(0)], []
     is_size = len(row) <= 3 and row[0] > 1 and len(matrix) - 1 in (row[0], row[:2].prod(), row[-1])
-    is_header = _like_labels(row, whole[1:]) and (
-        len(row) > 1 or row[0] == 0
-    )  # pandas heads one column with 0
+    # pandas heads a single column with 0.
+    is_header = _like_labels(row, whole[1:]) and (len(row) > 1 or row[0] == 0)
     if len(matrix) > 1 and whole[0].all() and (is_header or (is_size and not whole[1:, -1].all())):
         suspects.append((0, "this row may number the columns or state the size"))
     for n in np.flatnonzero(whole.all(0)).tolist():

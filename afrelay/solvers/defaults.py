@@ -49,5 +49,5 @@ def default_count(net: Network, problem: Problem) -> int:
 def default_tolerance(net: Network, problem: Problem) -> float:
     """With dirty-paper coding and no relay, a sum rate at a high SNR has shoulders that look flat to the usual one."""
     topology = topology_of(net)
-    coded = topology.hops == topology.senders == 1 and not (topology.coupling + np.eye(len(net.links))).all()
+    coded = topology.hops == topology.senders == 1 and not topology.all_disturb
     return DIRTY_PAPER_TOLERANCE if coded and fixed_weights(problem) is not None else TOLERANCE

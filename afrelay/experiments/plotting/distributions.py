@@ -11,7 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from afrelay.experiments.plotting.style import METHOD_STYLES, WIDTH, MethodStyle, method_styles, plot_style
+from afrelay.experiments.plotting.style import (
+    BELOW,
+    METHOD_STYLES,
+    WIDTH,
+    MethodStyle,
+    method_styles,
+    plot_style,
+)
 from afrelay.paper.results.result import Result
 from afrelay.support.linalg import Array
 
@@ -71,7 +78,7 @@ def plot_rates(results: Results, baselines: Mapping[str, Array] | None = None) -
         _spread(right, looks, [each.reshape(-1, links) / np.log(2) for each in rates], upright=True)
         right.set(xlabel="Link, from 0", ylabel="Rate (bits): median and range", xlim=(-0.5, links - 0.5))
         right.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        figure.legend(*left.get_legend_handles_labels(), loc=BELOW, ncols=2)
     return figure
 
 
@@ -81,7 +88,7 @@ def plot_sum_power(results: Results) -> Figure:
     with plot_style(), np.errstate(divide="ignore"):
         figure, axes = plt.subplots(figsize=(WIDTH, 3.2))
         _distribution(axes, _looks(results), [10 * np.log10(power) for power in powers], "Sum power (dB)")
-        figure.legend(loc="outside lower center", ncols=2)
+        figure.legend(loc=BELOW, ncols=2)
     return figure
 
 
@@ -110,5 +117,5 @@ def plot_power(results: Results) -> Figure:
         axes.set(xlabel=f"Power used (dB): median and range{note}", ylim=(count - 0.5, -0.5))
         axes.set_xlim(min(axes.get_xlim()[0], decibels(budgets).min() - 1), decibels(budgets).max() + 1)
         axes.grid(False, axis="y")
-        figure.legend(loc="outside lower center", ncols=2)
+        figure.legend(loc=BELOW, ncols=2)
     return figure

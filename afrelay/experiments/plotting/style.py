@@ -102,10 +102,8 @@ def fit_to_width(figure: Figure) -> None:
     for text in [*figure.texts, *labels]:
         text.set_wrap(True)
     for legend in list(figure.legends):
-        handles, entries = (
-            list(filter(None, legend.legend_handles)),
-            [text.get_text() for text in legend.texts],
-        )
+        handles = list(filter(None, legend.legend_handles))
+        entries = [text.get_text() for text in legend.texts]
         for columns in 3, 2, 1:
             if legend.get_window_extent().width > figure.bbox.width:
                 legend.remove()

@@ -7,9 +7,8 @@ import numpy as np
 from afrelay.support.linalg import Array
 
 Times = Mapping[str, float] | None
-SingleRun = Callable[
-    [Array], tuple[float, int]
-]  # runs the problem at one position: its seconds and evaluations
+# Runs the problem at one position, and gives its seconds and its evaluations.
+SingleRun = Callable[[Array], tuple[float, int]]
 
 SINGLE_RUNS = 10  # for each method that is timed
 

@@ -125,6 +125,11 @@ class Topology:
         return f"{'destination' if layer else 'source'} {node}"
 
     @property
+    def all_disturb(self) -> bool:
+        """Whether every link disturbs every other, so that nothing is cancelled or coded away."""
+        return bool((self.coupling + np.eye(len(self.links))).all())
+
+    @property
     def dual(self) -> "Topology":
         """Steps 1 and 4 of Definition 1: every link runs backward, and Φ is transposed."""
         if self._dual is None:

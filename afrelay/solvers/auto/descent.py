@@ -115,9 +115,8 @@ class Descent(NamedTuple):
     def objective_if_feasible(self) -> Array:
         """The objective, or its worst value where a constraint is broken, which is where its multiplier would rise."""
         problem, broken = self.merit.problem, self.here.estimate > self.duals.elasticities
-        fixed = (
-            problem.limits if problem.definition.proportional else None
-        )  # other targets move with the design
+        # In a proportional problem the targets move with the design, so only the limits can be broken.
+        fixed = problem.limits if problem.definition.proportional else None
         return np.where(broken[:, :fixed].any(-1), -problem.sign * np.inf, self.here.objective)
 
     def update_multipliers(self) -> None:

@@ -137,8 +137,8 @@ class StartList:
         A choice of users cannot foresee what relays gain together, or links that do not disturb each other.
         """
         topology = self.topology
-        all_disturb = (topology.coupling + np.eye(len(topology.links))).all()
-        compete = all_disturb or topology.hops == topology.senders == 1  # a source's links share its modes
+        # A source's links share its modes, even where they do not all disturb each other.
+        compete = topology.all_disturb or topology.hops == topology.senders == 1
         several_relays = topology.clusters and not relays_can_separate(topology)
         if fixed_weights(self.problem.definition) is None or not compete or several_relays:
             return self.guess
