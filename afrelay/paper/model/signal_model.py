@@ -55,7 +55,17 @@ class Reception:
         self._filters = solve_definite(interference, own)
         self._matched = adjoint(self._filters)
         self._sinr = product(self._matched, own)
-        self.rates = log_det_one_plus(self._sinr)  # (6)
+        self.rates = self.rate(self._sinr)
+
+    @staticmethod
+    def rate(sinr: Array) -> Array:
+        """(6), for the matrices T† Ȟ† Ω⁻¹ Ȟ T (B, L, d, d)."""
+        return log_det_one_plus(sinr)
+
+    @staticmethod
+    def slope(sinr: Array) -> Array:
+        """The derivative of `rate`, which is the covariance of the streams' errors at an MMSE receiver."""
+        return inverse(sinr + identity(sinr.shape[-1]))
 
     def scaled_receivers(self) -> Array:
         """A (B, L, r, d) with A A† = Ω⁻¹ − (Ω + Ȟ Σ Ȟ†)⁻¹: the MMSE receivers, scaled to white errors."""
@@ -68,7 +78,7 @@ class Reception:
     def gradient(self, weights: Array) -> Array:
         """The gradient of Σₗ wₗ Iₗ with respect to the signals, (B, L, r, columns), for the weights w (B, L)."""
         # With U = Ω⁻¹ Ȟ T and V = U (I + T† Ȟ† U)⁻¹, V is X⁻¹ Ȟ T and V U† is Ω⁻¹ − X⁻¹, as in (45) and (49).
-        errors = inverse(self._sinr + identity(self._sinr.shape[-1]))
+        errors = self.slope(self._sinr)
         errors *= (-2 * weights)[..., None, None]
         harm = product(self._filters, errors)
         gradient = harm @ (self._matched @ self._disturbance)
@@ -121,6 +131,7 @@ class SignalModel(NamedTuple):
     noise_roots: list[Array]  # C with C C† = W at each cluster: stacked, or full if its noise or a cost is
     disturbs: Array  # (B, L, 1, columns): whether a column is interference or noise to a link
     costs: list[LayerCosts]
+    reception: type[Reception] = Reception  # a subclass may count the rates in another way
 
     @classmethod
     def build(cls, network: BatchedNetwork, costs: list[LayerCosts], streams: int) -> "SignalModel":
@@ -187,7 +198,7 @@ class ForwardPass:
     def __init__(self, model: SignalModel, point: Point) -> None:
         self.model, self.point = model, point
         self.sent, self.received, self.signals = model.transmit(point)
-        self.reception = Reception(self.signals, model.disturbs, model.layout.streams)
+        self.reception = model.reception(self.signals, model.disturbs, model.layout.streams)
         self.rates = self.reception.rates
         self.spent = model.costs[0].spent(self.sent[0])
         for layer_costs, signal in zip(model.costs[1:], self.sent[1:], strict=True):

@@ -10,17 +10,21 @@ import numpy as np
 
 from afrelay.paper.constrained.batched import BatchedProblem
 from afrelay.paper.constrained.monitor import Monitor
+from afrelay.paper.constrained.repair import onto_limits
 from afrelay.paper.constrained.start import scaled_to_constraints
+from afrelay.paper.model.signal_model import Reception
 from afrelay.paper.model.stack import Point
 from afrelay.paper.problems.max_min import MaxMinProblem
 from afrelay.solvers.auto.solver import Runs
-from afrelay.solvers.baselines.candidate_streams import end_to_end, narrowest
-from afrelay.support.linalg import Array, adjoint, eigen, gram, ratio, solve_definite, whitener
+from afrelay.solvers.baselines.candidate_streams import narrowest
+from afrelay.support.linalg import Array, adjoint, diagonal, eigen, gram, ratio, whitener
 
 FAINT = 0.25  # a stream with under this share of the strongest one's rate is not counted
-WEAK = 3.0  # nats in a stream, which is an SINR of 13 dB
+WEAK = 4.0  # nats in a stream, which is an SINR of 17 dB
 MAX_MIN_TOLERANCE, MAX_MIN_WORK = 0.07, 400
-ALIGNING_TURNS, MOST_MOMENTUM = 40, 0.9
+LEARNING_POWER = (
+    0.1  # the share of the budgets at which beams are taught, since shallow nulls are found sooner
+)
 
 
 class Move(NamedTuple):
@@ -29,6 +33,30 @@ class Move(NamedTuple):
     taken: int = 0
     given: int = 0
     afresh: bool = False  # whether the new total is dealt out evenly, whoever had the streams before
+
+
+class EvenStreams(Reception):
+    """Rates that need every stream: −n log of the mean square error of a link's n streams, which is at most (6).
+
+    It equals (6) if the streams are equally strong. By (6) itself, one loud stream could do the work of two.
+    """
+
+    @staticmethod
+    def _errors(sinr: Array) -> tuple[Array, Array, Array]:
+        """The errors' covariance, and of the streams that are sent, their number and the sum of their errors."""
+        errors, sent = Reception.slope(sinr), diagonal(sinr).real > 0
+        return errors, sent.sum(-1), (diagonal(errors).real * sent).sum(-1)
+
+    @staticmethod
+    def rate(sinr: Array) -> Array:
+        errors, count, total = EvenStreams._errors(sinr)
+        explained = diagonal(errors @ sinr).real.sum(-1)  # count − total, but accurate for faint streams
+        return count * np.log1p(ratio(explained, total))
+
+    @staticmethod
+    def slope(sinr: Array) -> Array:
+        errors, count, total = EvenStreams._errors(sinr)
+        return errors @ errors * ratio(count, total)[..., None, None]
 
 
 def stream_counts(problem: BatchedProblem, vector: Array) -> Array:
@@ -66,41 +94,16 @@ def moved(problem: BatchedProblem, counts: Array, move: Move, generator: np.rand
     return _first(to_give, total).sum(-1)
 
 
-def _aligned(problem: BatchedProblem, counts: Array, factors: Array) -> Point:
-    """The two ends take turns at the beams of the best SINR (Gomadam, Cadambe and Jafar, 2011), here with momentum."""
-    channels, sources = end_to_end(problem)[0], np.array(problem.model.topology.links)[:, 0]
-    amplitudes = np.sqrt(ratio(1.0, counts @ (sources[:, None] == sources)))[..., None, None, None]
-    own, crossed = np.einsum("bllrt->blrt", channels), channels * problem.network.coupling[..., None, None]
-    forward, backward = crossed * amplitudes.swapaxes(1, 2), adjoint(crossed * amplitudes).swapaxes(1, 2)
-
-    def orthonormal(beams: Array) -> Array:
-        overlaps = gram(adjoint(beams))
-        unused = np.eye(beams.shape[-1]) * (overlaps == 0)
-        return beams @ adjoint(whitener(overlaps + unused))
-
-    def receivers(crossed: Array, own: Array, sent: Array) -> Array:
-        disturbance = gram(crossed @ sent[:, None]).sum(2) + np.eye(own.shape[-2])
-        return orthonormal(solve_definite(disturbance, own @ sent))
-
-    ahead = factors
-    for turn in range(ALIGNING_TURNS):
-        last, factors = factors, receivers(backward, adjoint(own), receivers(forward, own, ahead))
-        ahead = orthonormal(factors + min(turn / (turn + 3), MOST_MOMENTUM) * (factors - last))
-    return scaled_to_constraints(problem, Point(factors, []))
-
-
 def with_counts(problem: BatchedProblem, counts: Array, beams: Point, max_work: int) -> tuple[Point, Array]:
     """From these beams, a design within the limits of a P1 that has these counts of streams; and the work it took.
 
-    It is a rough max-min design, with the counts as its shares. Between many nodes with no relay, aligning does better.
+    It is a rough max-min design for `EvenStreams`, with the counts as its shares.
     """
-    topology, layout, shares = problem.model.topology, problem.model.layout, 1.0 * counts
+    model, layout, shares = problem.model._replace(reception=EvenStreams), problem.model.layout, 1.0 * counts
     factors = beams.factors * (np.arange(layout.streams) < counts[..., None, None])
-    if topology.hops == 1 and min(topology.senders, topology.receivers) > 1:
-        return _aligned(problem, counts, factors), np.zeros(len(counts), int)
-    bounds = np.hstack([problem.bounds, shares])
-    fair = problem._replace(definition=MaxMinProblem([]), weights=shares, bounds=bounds)
+    bounds = np.hstack([LEARNING_POWER * problem.bounds, shares])
+    fair = problem._replace(definition=MaxMinProblem([]), model=model, weights=shares, bounds=bounds)
     start = layout.pack(scaled_to_constraints(fair, beams._replace(factors=factors)))
     runs = Runs(Monitor(fair, start, min(MAX_MIN_WORK, max_work)), start)
     runs.advance(np.arange(len(start)), MAX_MIN_TOLERANCE, phases=1)
-    return layout.unpack(runs.outcome().vector), runs.monitor.work
+    return onto_limits(problem, layout.unpack(runs.outcome().vector)), runs.monitor.work

@@ -9,7 +9,7 @@ from afrelay.paper.constrained.batched import batch_problem
 from afrelay.paper.constrained.start import random_beams
 from afrelay.paper.model.network import topology_of
 from afrelay.paper.problems.problem import checked, problem_rows
-from afrelay.solvers.auto.moves import Move, moved, stream_counts, with_counts
+from afrelay.solvers.auto.moves import EvenStreams, Move, moved, stream_counts, with_counts
 from afrelay.solvers.auto.starts import FIRST_ROUND
 
 
@@ -43,7 +43,36 @@ def test_a_link_without_weight_gets_no_stream():
 
 
 @pytest.mark.parametrize(
-    ("antennas", "counts"), [([[4] * 3, [4] * 3], [2, 2, 2]), ([[2] * 3, [4], [2] * 3], [2, 0, 1])]
+    ("sinrs", "rate"),
+    [
+        ([9, 9, 0], 2 * np.log(10)),  # as (6) has it
+        ([99, 1, 0], -2 * np.log((0.01 + 0.5) / 2)),
+        ([1e-20, 0, 0], 1e-20),
+        ([0, 0, 0], 0),
+    ],
+)
+def test_even_streams_have_the_rate_of_their_mean_square_error(sinrs, rate):
+    assert EvenStreams.rate(np.diag(sinrs).astype(complex)) == pytest.approx(rate, abs=0)
+
+
+def test_the_gradient_for_even_streams_matches_finite_differences():
+    problem = batched(cell([[3, 3], [2, 2], [3, 3]], realizations=1))
+    model = problem.model._replace(reception=EvenStreams)
+    sent = np.arange(3) < np.array([3, 2])[:, None, None]
+    here, step = (random_beams(problem, seed, 0) for seed in (0, 1))
+    here, step = (model.layout.pack(p._replace(factors=p.factors * sent)) for p in (here, step))
+    gradient = model.layout.pack(model.forward(here).gradient(np.ones((1, 2)), np.zeros((1, 4))))
+    above, below = (model.forward(here + size * step).rates.sum() for size in (1e-6, -1e-6))
+    assert np.vdot(gradient, step).real == pytest.approx((above - below) / 2e-6, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "counts"),
+    [
+        ([[4] * 3, [4] * 3], [2, 2, 2]),
+        ([[2] * 3, [4], [2] * 3], [2, 0, 1]),
+        ([[2] * 4, [3, 3], [2] * 4], [2, 1, 1, 1]),
+    ],
 )
 def test_every_stream_that_is_asked_for_is_kept_apart(antennas, counts):
     problem, counts = batched(cell(antennas, realizations=3), 1000), np.tile(counts, (3, 1))
@@ -51,7 +80,9 @@ def test_every_stream_that_is_asked_for_is_kept_apart(antennas, counts):
         design, _ = with_counts(problem, counts, random_beams(problem, 0, 0), 400)
     vector = problem.model.layout.pack(design)
     assert np.array_equal(stream_counts(problem, vector), counts)
-    assert (problem.model.forward(vector).rates >= 3 * counts).all()
+    forward = problem.model.forward(vector)
+    assert (forward.rates >= 3 * counts).all()
+    assert forward.spent.max(-1) == pytest.approx(1000)
 
 
 def test_three_relays_find_room_for_a_fourth_stream():
