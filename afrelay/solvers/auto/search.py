@@ -18,9 +18,9 @@ from afrelay.solvers.auto.solver import PHASES, Runs, auto
 from afrelay.solvers.auto.starts import Start
 from afrelay.support.linalg import Array
 
-ROUGH, NEARER = 0.2, 0.03  # the tolerances at which runs are compared
-LEAD = 1e-4  # the relative gain over all earlier rough runs for which a run goes nearer,
-NEARLY = -1e-3  # and over all earlier runs, for which it is then finished
+ROUGH = 0.03  # the tolerance at which runs are compared
+LEAD = 1e-4  # a run is finished if it has this relative gain over all earlier rough runs,
+NEARLY = -1e-3  # and this one over all earlier runs
 ROUNDING = 1e-10  # a relative difference between two scores that is taken for none
 CAREFUL_STIFFNESS, CAREFUL_TOLERANCE = 200, 1 / 30  # of a run that must not stray, relative to the usual ones
 AMPLE = 1000  # a budget that does not bind, as a multiple of what a design spends
@@ -32,7 +32,7 @@ class Group(NamedTuple):
     outcome: Outcome  # of its runs, start after start
     scores: Array
     finished: Array
-    best_rough: Array  # (B,): the best score at the first comparison, in this group or before
+    best_rough: Array  # (B,): the best rough score, in this group or before
 
 
 def _best_before(scores: Array, counted: Array | bool, earlier: Array) -> Array:
@@ -75,15 +75,13 @@ def search(
         unit = problem.unit(problem.model.forward(runs.state.outcome.vector)).reshape(shape)
         return ~compared | np.isneginf(to_beat) | (scores > to_beat + by * unit)
 
-    # 1. Run all roughly. A rough design meets least rates only at a great loss, so with those, go nearer at once.
-    goal = NEARER if problem.has_targets else ROUGH
-    feasible = np.isfinite(advanced(np.ones(shape, bool), goal))
-    rough = advanced(~feasible, goal)
-    leading = leads(rough, _best_before(rough, compared, best_rough), LEAD)
+    # 1. Run all roughly. One that is not yet feasible gets a second phase.
+    feasible = np.isfinite(advanced(np.ones(shape, bool), ROUGH))
+    rough = advanced(~feasible, ROUGH)
 
-    # 2. Carry the leaders nearer, and finish those that may still be the best.
-    nearer = advanced(leading & compared, NEARER)
-    finished = leading & leads(nearer, _best_before(nearer, leading, best), NEARLY)
+    # 2. Finish those that lead, and may still be the best.
+    leading = leads(rough, _best_before(rough, compared, best_rough), LEAD)
+    finished = leading & leads(rough, _best_before(rough, leading, best), NEARLY)
     scores = advanced(finished, tolerance, PHASES)
     best_so_far = np.maximum(np.where(finished, scores, -np.inf), _best_before(scores, finished, best))
 
