@@ -83,6 +83,7 @@ FAMILIES = {
     "three cells, max-min": Family([[4] * 3, [2] * 6], "max-min", 25),
     "four pairs, proportional fairness": Family([[2] * 4, [2] * 4], "fair", 20),
     "three relays": Family([[2] * 3] * 3, "rate", 20),
+    "four pairs behind two relays": Family([[2] * 4, [3, 3], [2] * 4], "rate", 22),
     "eight one-antenna relays": Family([[1] * 4, [1] * 8, [1] * 4], "rate", 25),
     "three relays and a direct link": Family([[1] * 6, [2] * 3, [1] * 6], "rate", 30, direct=0),
 }
