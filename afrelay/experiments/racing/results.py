@@ -87,6 +87,10 @@ class Comparison(Mapping[str, Array]):
 
     def progress(self, point: int = -1) -> list[Row]:
         """The mean objective at one point of the sweep, with the number of network evaluations as `x`."""
+        if "milestones" not in self:
+            raise ValueError(
+                "this race holds no progress, which is stored from release 0.5.0 on: run it again"
+            )
         samples = {f"{self.objective}/{m}": self[f"progress/{m}"][:, point] for m in self.methods}
         return tabulate(samples, [self.objective], self["milestones"][0, 0].tolist())
 

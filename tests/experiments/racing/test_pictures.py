@@ -130,3 +130,9 @@ def test_the_restarting_twins_share_one_entry_in_the_legend():
     figure = plot(tabulate(samples, ["a"], [0, 1]), "a")
     assert [text.get_text()[:10] for text in figure.legends[0].texts] == ["GA", "PWF", "Thin lines"]
     assert (len(figure.axes[0].lines), len(figure.axes[0].collections)) == (4, 2)
+
+
+def test_a_race_stored_without_its_progress_says_so(race):
+    stored = Comparison({key: race[key] for key in race if not key.startswith(("progress/", "milestones"))})
+    with pytest.raises(ValueError, match=r"holds no progress.*again"):
+        stored.plot_progress()
