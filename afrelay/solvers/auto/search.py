@@ -71,17 +71,17 @@ def search(
         )
         return runs.scores().reshape(shape)
 
-    def leads(scores: Array, to_beat: Array, by: float) -> Array:
-        unit = problem.unit(problem.model.forward(runs.state.outcome.vector)).reshape(shape)
-        return ~compared | np.isneginf(to_beat) | (scores > to_beat + by * unit)
-
     # 1. Run all roughly. One that is not yet feasible gets a second phase.
     feasible = np.isfinite(advanced(np.ones(shape, bool), ROUGH))
     rough = advanced(~feasible, ROUGH)
+    unit = problem.unit(problem.model.forward(runs.state.outcome.vector)).reshape(shape)
+
+    def leads(to_beat: Array, by: float) -> Array:
+        return ~compared | np.isneginf(to_beat) | (rough > to_beat + by * unit)
 
     # 2. Finish those that lead, and may still be the best.
-    leading = leads(rough, _best_before(rough, compared, best_rough), LEAD)
-    finished = leading & leads(rough, _best_before(rough, leading, best), NEARLY)
+    leading = leads(_best_before(rough, compared, best_rough), LEAD)
+    finished = leading & leads(_best_before(rough, leading, best), NEARLY)
     scores = advanced(finished, tolerance, PHASES)
     best_so_far = np.maximum(np.where(finished, scores, -np.inf), _best_before(scores, finished, best))
 
