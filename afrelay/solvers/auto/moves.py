@@ -22,9 +22,8 @@ from afrelay.support.linalg import Array, adjoint, diagonal, eigen, gram, ratio,
 FAINT = 0.25  # a stream with under this share of the strongest one's rate is not counted
 WEAK = 4.0  # nats in a stream, which is an SINR of 17 dB
 MAX_MIN_TOLERANCE, MAX_MIN_WORK = 0.07, 400
-LEARNING_POWER = (
-    0.1  # the share of the budgets at which beams are taught, since shallow nulls are found sooner
-)
+# The share of the budgets at which beams are taught, since shallow nulls are found sooner.
+LEARNING_POWER = 0.1
 
 
 class Move(NamedTuple):
